@@ -1,0 +1,1 @@
+"""What is served. This app knows no protocol."""

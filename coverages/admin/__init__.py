@@ -1,0 +1,8 @@
+"""Django's admin, made for curators."""
+
+from django.contrib import admin
+
+from . import coverage, export, service, token  # noqa: F401  (registers them)
+
+admin.site.site_header = admin.site.site_title = "Gridhouse"
+admin.site.index_title = "Administration"

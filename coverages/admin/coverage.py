@@ -1,0 +1,230 @@
+from collections import Counter
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.contrib import admin, messages
+from django.db import models
+from django.db.models import OuterRef, Prefetch, QuerySet, Subquery, Sum
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import redirect, render
+from django.urls import URLPattern, path, reverse
+from django.utils.html import format_html
+
+from .. import facts, revisions
+from ..catalogue import STAFF, Viewer
+from ..exports import jobs
+from ..models import Coverage, Field, Source, Visibility
+from ..raster.errors import Refusal, Unusable
+from ..raster.request import CoverageRequest
+from ..raster.text import byte_size
+from ..registration import Outcome, refresh
+from ..retrieval import Client, describe
+from .adding import AddForm, browse, complaint, reworded
+from .base import ForCurators, ModelAdmin, TabularInline, never, site_of
+from .health import advice, health
+
+_SAMPLE = 10  # files of a coverage that the list checks; its own page checks all
+
+
+class FieldInline(ForCurators, TabularInline):
+    model = Field
+    fields = ("name", "dtype", "unit", "nodata", "scale", "offset", "description")
+    readonly_fields = ("dtype",)
+    formfield_overrides = {models.TextField: {"widget": forms.TextInput}}  # noqa: RUF012
+    has_add_permission = has_delete_permission = never
+
+
+class CoverageForm(forms.ModelForm):  # type: ignore[type-arg]
+    def clean_native_format(self) -> str:
+        self.instance.check_native_format(self.cleaned_data["native_format"])
+        return str(self.cleaned_data["native_format"])
+
+
+@admin.register(Coverage)
+class CoverageAdmin(ForCurators, ModelAdmin):
+    form = CoverageForm
+    inlines = (FieldInline,)
+    fieldsets = (
+        (
+            None,
+            {
+                "fields": (
+                    "title",
+                    "identifier",
+                    "abstract",
+                    "keywords",
+                    "attribution",
+                    "native_format",
+                )
+            },
+        ),
+        ("Access", {"fields": ("visibility", "groups")}),
+    )
+    formfield_overrides = {  # noqa: RUF012
+        models.TextField: {"widget": forms.Textarea({"rows": 4})},
+        models.ManyToManyField: {"widget": forms.CheckboxSelectMultiple},
+    }
+    list_display = (
+        "thumbnail",
+        "identifier",
+        "title",
+        "visibility",
+        "cells",
+        "size",
+        "source_health",
+    )
+    list_display_links = ("thumbnail", "identifier")
+    list_filter = ("visibility", "is_series", "is_mosaic", "native_format")
+    list_per_page = 50
+    search_fields = ("identifier", "title", "abstract", "keywords")
+    actions = ("publish", "withdraw", "read_again", "export")
+
+    class Media:
+        css = {"all": ("coverages/admin.css",)}  # noqa: RUF012
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Coverage]:
+        sizes = (
+            Source.objects.filter(coverage=OuterRef("pk"))
+            .order_by()
+            .values("coverage")
+            .annotate(total=Sum("size"))
+        )
+        sample = Prefetch("sources", Source.objects.all()[:_SAMPLE], "sample")
+        return (
+            Coverage.objects.annotate(bytes=Subquery(sizes.values("total")))
+            .prefetch_related(sample)
+            .defer("axes", "palette")
+        )
+
+    def get_urls(self) -> list[URLPattern]:
+        return [
+            path("browse/", self.admin_site.admin_view(browse), name="browse"),
+            *super().get_urls(),
+        ]
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        # Django would list every field and source, and ask for permissions on each.
+        return [str(coverage) for coverage in objs], {"coverages": len(objs)}, set(), []
+
+    def save_model(self, request: HttpRequest, obj: Coverage, form: Any, change: bool) -> None:
+        # Only these: the grid may have been read again since this row was loaded.
+        obj.save(update_fields=[name for name in form.fields if name != "groups"])
+
+    @admin.display(description="Preview")
+    def thumbnail(self, coverage: Coverage) -> str:
+        return format_html(
+            '<img class="thumbnail" src="{}" alt="Open" loading="lazy">',
+            reverse("thumbnail", args=[coverage.identifier]),
+        )
+
+    def cells(self, coverage: Coverage) -> str:
+        return f"{coverage.width:,} \u00d7 {coverage.height:,}"
+
+    @admin.display(ordering="bytes")
+    def size(self, coverage: Any) -> str:
+        return byte_size(coverage.bytes or 0)
+
+    @admin.display(description="Source")
+    def source_health(self, coverage: Any) -> str:
+        return format_html(
+            '<span class="health {0}">{0}</span>', health([row.frozen() for row in coverage.sample])
+        )
+
+    @admin.action(description="Publish selected coverages")
+    def publish(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
+        self.message_user(
+            request, f"{revisions.touch(selected, visibility=Visibility.PUBLIC)} published."
+        )
+
+    @admin.action(description="Withdraw selected coverages")
+    def withdraw(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
+        self.message_user(
+            request,
+            f"{revisions.touch(selected, visibility=Visibility.DRAFT)} withdrawn to drafts.",
+        )
+
+    @admin.action(description="Read the source again")
+    def read_again(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
+        count = 0
+        for coverage in selected:
+            try:
+                count += refresh(coverage.pk, force=True)
+            except Unusable as problem:
+                self.message_user(request, f"{coverage}: {reworded(str(problem))}", messages.ERROR)
+        self.message_user(request, f"{count} read again. Your edits are kept.")
+
+    @admin.action(description="Export selected coverages")
+    def export(self, request: HttpRequest, selected: QuerySet[Coverage]) -> HttpResponse:
+        for coverage in selected:
+            try:
+                jobs.submit(
+                    CoverageRequest(coverage.identifier),
+                    Client(Viewer.of(request.user), site_of(request)),
+                )
+            except Refusal as refusal:
+                self.message_user(request, f"{coverage}: {refusal.text}", messages.ERROR)
+        return redirect("admin:coverages_export_changelist")
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: Any = None
+    ) -> HttpResponse:
+        row, context = self.get_object(request, object_id), {}
+        if row:
+            [coverage] = describe([row.identifier], STAFF)
+            sources = [each.frozen() for each in Source.objects.filter(coverage=row)]
+            context = {
+                "coverage": coverage,
+                "facts": facts.grid_facts(coverage.raster),
+                "axes": [(axis, facts.step_names(axis)) for axis in coverage.raster.axes],
+                "links": facts.request_links(coverage, site_of(request)),
+                "sources": sources,
+                "health": health(sources),
+                "advice": advice(sources),
+            }
+        return super().change_view(request, object_id, form_url, context)
+
+    def add_view(
+        self, request: HttpRequest, form_url: str = "", extra_context: Any = None
+    ) -> HttpResponse:
+        form = (
+            AddForm(request.POST, request.FILES)
+            if request.method == "POST"
+            else AddForm(initial=request.GET.dict())
+        )
+        outcomes = form.register() if form.is_valid() else []
+        if outcomes and not form.errors:
+            location = self._announce(request, outcomes)
+            # The upload's script would follow a redirect itself, and use up the messages.
+            return (
+                JsonResponse({"location": location})
+                if "X-Requested-With" in request.headers
+                else redirect(location)
+            )
+        context = {
+            "title": "Add a coverage",
+            "opts": self.opts,
+            "form": form,
+            "has_roots": bool(settings.ROOTS),
+        }
+        return render(
+            request,
+            "admin/coverages/coverage/add.html",
+            self.admin_site.each_context(request) | context,
+        )
+
+    def _announce(self, request: HttpRequest, outcomes: list[Outcome]) -> str:
+        """Says what became of the files, and returns where to go next."""
+        for outcome in [each for each in outcomes if each.problem][:20]:
+            self.message_user(request, complaint(outcome), messages.WARNING)
+        counts = Counter(outcome.verdict for outcome in outcomes)
+        self.message_user(
+            request,
+            f"Files: {', '.join(f'{count} {verdict}' for verdict, count in counts.items())}.",
+        )
+        identifier, *others = {outcome.identifier for outcome in outcomes if outcome.identifier}
+        if others:
+            return reverse("admin:coverages_coverage_changelist")
+        return reverse(
+            "admin:coverages_coverage_change", args=[Coverage.objects.get(identifier=identifier).pk]
+        )

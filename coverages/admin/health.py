@@ -1,0 +1,32 @@
+"""The state of a coverage's files, as a curator wants to know it."""
+
+from collections.abc import Sequence
+
+from ..raster.sources.source import NETCDF, Source
+
+LARGE = 4096  # cells a side, from which a file's layout matters
+
+
+def health(sources: Sequence[Source]) -> str:
+    stamps = [source.current_stamp() for source in sources]
+    if not all(stamps):
+        return "missing"
+    return "fine" if stamps == [source.stamp for source in sources] else "changed"
+
+
+def advice(sources: Sequence[Source]) -> str:
+    large = [
+        source for source in sources if max(source.window[2:]) > LARGE and source.driver != NETCDF
+    ]
+    lacks = {
+        "tiles, so small trims are slow": any(not source.is_tiled for source in large),
+        "overviews, so scaled requests and previews are slow": any(
+            not source.overviews for source in large
+        ),
+    }
+    if not any(lacks.values()):
+        return ""
+    said = " ".join(
+        f"This large source has no {what}." for what, is_lacking in lacks.items() if is_lacking
+    )
+    return f"{said} To mend that, replace the file with the result of: gdal_translate -of COG old.tif new.tif"

@@ -1,0 +1,8 @@
+from django.apps import AppConfig
+
+
+class CoveragesConfig(AppConfig):
+    name = "coverages"
+
+    def ready(self) -> None:
+        from . import removal, revisions  # noqa: F401  (connects their signals)

@@ -1,0 +1,215 @@
+"""Rows as frozen descriptions, and the one place that decides who sees which."""
+
+import threading
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+from . import revisions
+from .models import Coverage, Export, Field, Queue, Service, Source, Visibility
+from .models.validators import split_keywords
+from .raster.encoders import About
+from .raster.errors import Refusal, SourceChanged
+from .raster.grid import Box
+from .raster.model import Raster
+from .raster.sources.store import Store
+from .raster.text import NCNAME
+
+T = TypeVar("T")
+
+
+class Memo:
+    """The last few things made from something that never changes."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._made: OrderedDict[Hashable, Any] = OrderedDict()
+        self._lock = threading.RLock()
+
+    def __call__(self, key: Hashable, make: Callable[[], T]) -> T:
+        made: T | None = self._made.get(key)
+        if made is not None:
+            return made
+        with self._lock:  # many clients ask at once after an edit, and one making is enough
+            made = self._made[key] if key in self._made else make()
+            self._made[key] = made
+            if len(self._made) > self._size:
+                self._made.popitem(last=False)
+            return made
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    pk: int
+    revision: str
+    identifier: str
+    title: str
+    abstract: str
+    keywords: tuple[str, ...]
+    attribution: str
+    native_format: str
+    visibility: str
+    groups: frozenset[int]
+    is_series: bool
+    raster: Raster
+    lonlat: Box  # east runs past 180 across the antimeridian
+    memo: Memo = field(default_factory=lambda: Memo(12))
+
+    def about(self, site: str) -> About:
+        return About(self.identifier, self.title, self.abstract, self.attribution, site)
+
+    @cached_property
+    def store(self) -> Store:
+        sources = [row.frozen() for row in Source.objects.filter(coverage=self.pk)]
+        # Newer sources under this grid would be cells in the wrong place.
+        if not Coverage.objects.filter(pk=self.pk, revision=self.revision).exists():
+            raise SourceChanged(self.identifier)
+        return Store(sources, is_series=self.is_series)
+
+    @property
+    def wgs84(self) -> Box:
+        """Within 180 degrees; west is greater than east across the antimeridian."""
+        return (
+            self.lonlat._replace(east=self.lonlat.east - 360)
+            if self.lonlat.east > 180
+            else self.lonlat
+        )
+
+    def matches(self, search: str) -> bool:
+        text = " ".join((self.identifier, self.title, self.abstract, *self.keywords)).casefold()
+        return all(word in text for word in search.casefold().split())
+
+
+@dataclass(frozen=True)
+class Viewer:
+    user: int | None = field(default=None, compare=False)  # viewers who see the same are equal
+    is_staff: bool = False
+    groups: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, user: Any) -> "Viewer":
+        if not (user and user.is_authenticated and user.is_active):
+            return PUBLIC
+        return cls(user.pk, user.is_staff, frozenset(user.groups.values_list("pk", flat=True)))
+
+    def sees(self, coverage: Description) -> bool:
+        if self.is_staff or coverage.visibility == Visibility.PUBLIC:
+            return True
+        return coverage.visibility == Visibility.RESTRICTED and bool(self.groups & coverage.groups)
+
+    def controls(self, job: Export) -> bool:
+        return self.is_staff or job.owner_id in (None, self.user)
+
+
+PUBLIC = Viewer()
+STAFF = Viewer(is_staff=True)
+
+_described: dict[int, Description] = {}  # outlives revisions, so that an edit reloads one coverage
+
+
+class Catalogue:
+    """The offering at one revision."""
+
+    def __init__(self, revision: str) -> None:
+        self.revision = revision
+        self.memo = Memo(32)
+        self._by_identifier: dict[str, Description] = {}
+
+    @cached_property
+    def service(self) -> Service:
+        return Service.objects.first() or Service()
+
+    def get(self, identifier: str, viewer: Viewer) -> Description | None:
+        found = self._by_identifier.get(identifier)
+        if found is None and NCNAME.match(identifier):
+            for found in _describe(identifier=identifier):
+                self._by_identifier[identifier] = found
+        return found if found and viewer.sees(found) else None
+
+    def find(self, identifiers: list[str], viewer: Viewer) -> list[Description]:
+        found = {identifier: self.get(identifier, viewer) for identifier in identifiers}
+        if missing := ",".join(
+            identifier for identifier, coverage in found.items() if not coverage
+        ):
+            text = f"There is no coverage '{missing}'. GetCapabilities lists them; case matters."
+            raise Refusal("NoSuchCoverage", text, missing)
+        return [coverage for coverage in found.values() if coverage]
+
+    def coverages(self, viewer: Viewer) -> list[Description]:
+        return [
+            coverage for coverage in self.memo("all", self._describe_all) if viewer.sees(coverage)
+        ]
+
+    def shows(self, job: Export, viewer: Viewer) -> bool:
+        """A job's address is its key, but only as far as its coverage is open to the viewer."""
+        coverage = self.get(job.coverage.identifier, viewer)
+        if coverage is None or job.queue != Queue.EXPORTS:
+            return False
+        return PUBLIC.sees(coverage) or viewer.controls(job)
+
+    def _describe_all(self) -> list[Description]:
+        found = _describe()
+        for pk in _described.keys() - {coverage.pk for coverage in found}:
+            _described.pop(pk, None)
+        self._by_identifier.update((coverage.identifier, coverage) for coverage in found)
+        return sorted(found, key=lambda coverage: coverage.identifier)
+
+
+_catalogue = Catalogue("none yet")
+
+
+def current() -> Catalogue:
+    global _catalogue
+    revision, catalogue = revisions.current(), _catalogue
+    if catalogue.revision != revision:
+        catalogue = _catalogue = Catalogue(revision)
+    return catalogue
+
+
+def _describe(**lookup: Any) -> list[Description]:
+    found, stale = [], []
+    for pk, revision in Coverage.objects.filter(**lookup).order_by().values_list("pk", "revision"):
+        described = _described.get(pk)
+        if described and described.revision == revision:
+            found.append(described)
+        else:
+            stale.append(pk)
+    for start in range(0, len(stale), 500):
+        loaded = _load(stale[start : start + 500])
+        _described.update((coverage.pk, coverage) for coverage in loaded)
+        found += loaded
+    return found
+
+
+def _load(pks: list[int]) -> list[Description]:
+    rows = list(
+        Coverage.objects.filter(pk__in=pks)
+    )  # first, so that no revision is newer than its fields
+    fields, groups = defaultdict(list), defaultdict(set)
+    for row in Field.objects.filter(coverage__in=pks):
+        fields[row.coverage_id].append(row.frozen())
+    for pk, group in Coverage.groups.through.objects.filter(coverage__in=pks).values_list(
+        "coverage", "group"
+    ):
+        groups[pk].add(group)
+    return [
+        Description(
+            row.pk,
+            row.revision,
+            row.identifier,
+            row.title or row.identifier,
+            row.abstract,
+            split_keywords(row.keywords),
+            row.attribution,
+            row.native_format,
+            row.visibility,
+            frozenset(groups[row.pk]),
+            row.is_series,
+            row.raster(fields[row.pk]),
+            Box(*row.lonlat),
+        )
+        for row in rows
+        if fields[row.pk]  # else it was removed a moment ago
+    ]

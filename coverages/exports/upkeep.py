@@ -1,0 +1,83 @@
+"""What a supervisor does each second, so that no job is lost and no file is left."""
+
+from datetime import timedelta
+
+from django.conf import settings
+from django.db.models import F, Q, QuerySet
+from django.db.models.functions import Now
+
+from ..models import Export, Status, Worker
+from . import jobs
+
+MAX_CRASHES = 3
+RESEND_AFTER = timedelta(seconds=3)
+
+
+def vouch_for(workers: dict[str, str]) -> dict[str, str]:
+    """Keeps the heartbeat of live workers, by name and queue. Returns the tasks they should drop."""
+    rows = Worker.objects.filter(name__in=workers)
+    rows.update(heartbeat=Now())
+    busy = dict(rows.values_list("name", "task"))
+    running = [
+        job
+        for job in Export.objects.filter(status=Status.RUNNING, worker__in=workers)
+        if busy.get(job.worker) == job.path.name
+    ]
+    if running:
+        Export.objects.filter(pk__in=[job.pk for job in running]).update(heartbeat=Now())
+    # A worker with nothing to do while a job waits means that its message was lost.
+    for queue in {workers[name] for name, task in busy.items() if not task}:
+        overdue = Export.objects.filter(
+            status=Status.ACCEPTED, queue=queue, heartbeat__lt=Now() - RESEND_AFTER
+        )
+        for job in overdue.order_by("created")[:5]:
+            if overdue.filter(pk=job.pk).update(heartbeat=Now()) and not jobs.send(job):
+                break
+    wanted = {job.path.name for job in running}
+    return {name: task for name, task in busy.items() if task and task not in wanted}
+
+
+def release(worker: str, *, crashed: bool) -> None:
+    """Frees the job of a worker that has ended."""
+    Worker.objects.filter(name=worker).delete()
+    _run_again(Export.objects.filter(status=Status.RUNNING, worker=worker), crashed)
+
+
+def sweep() -> None:
+    _run_again(
+        Export.objects.filter(status=Status.RUNNING, heartbeat__lt=Now() - jobs.SILENCE),
+        crashed=True,
+    )
+    for gone in (
+        Export.objects.filter(expires__lt=Now()),
+        Worker.objects.filter(heartbeat__lt=Now() - timedelta(days=1)),
+    ):
+        if gone.exists():  # most sweeps need not take the write lock
+            gone.delete()
+    # Files first: a job is recorded as running before it has one.
+    files = list(settings.RESULTS_DIR.glob("????????-????-????-????-????????????.*"))
+    wanted = Export.objects.filter(Q(status=Status.RUNNING) | Q(status=Status.SUCCESSFUL))
+    kept = (
+        {f"{pk}.{attempt}" for pk, attempt in wanted.values_list("pk", "attempt")}
+        if files
+        else set()
+    )
+    for path in files:
+        if ".".join(path.name.split(".")[:2]) not in kept:
+            path.unlink(missing_ok=True)
+
+
+def _run_again(lost: QuerySet[Export], crashed: bool) -> None:
+    for job in lost:
+        row = lost.filter(pk=job.pk, attempt=job.attempt)
+        if job.crashes + crashed >= MAX_CRASHES:
+            text = f"Its worker died {MAX_CRASHES} times while running it, perhaps for lack of memory. Ask for less."
+            freed = row.update(
+                **jobs.ending(Status.FAILED, error_code="NoApplicableCode", error=text)
+            )
+        elif freed := row.update(
+            status=Status.ACCEPTED, progress=0, crashes=F("crashes") + int(crashed), heartbeat=Now()
+        ):
+            jobs.send(job)
+        if freed:
+            jobs.remove_files(job.path.name)

@@ -1,0 +1,79 @@
+"""Work on a worker for a client that waits for the answer."""
+
+import threading
+import time
+from datetime import timedelta
+from typing import BinaryIO
+
+from django.db.models.functions import Now
+
+from .. import catalogue
+from ..catalogue import Description
+from ..models import Export, Queue, Status
+from ..raster.errors import Refusal, SourceChanged
+from ..raster.extraction import Extraction
+from ..raster.request import CoverageRequest
+from ..retrieval import Client
+from . import jobs
+
+THREADS = 16  # of a web process, that may be spent on waiting
+LEASE = timedelta(seconds=15)  # a job expires this long after its web process last renewed it
+
+_threads = threading.BoundedSemaphore(THREADS)
+
+
+def wait_for(
+    coverage: Description, request: CoverageRequest, extraction: Extraction, client: Client
+) -> BinaryIO:
+    """The answer as an open file that has no name any more."""
+    _require_worker()
+    if not _threads.acquire(blocking=False):
+        raise Refusal(
+            "ServerBusy", "Too many large requests are waiting. Try again shortly, or export."
+        )
+    try:
+        job = jobs.record(
+            Queue.WAITING, coverage, request, extraction, client, expires=Now() + LEASE
+        )
+        try:
+            if not jobs.send(job):
+                raise Refusal(
+                    "ServerBusy", "Large requests cannot reach a worker now. Try again shortly."
+                )
+            done = _finished(job, client)
+            [latest] = catalogue.current().find([coverage.identifier], client.viewer)
+            if latest.raster != coverage.raster:  # the worker planned with another description
+                raise SourceChanged(coverage.identifier)
+            return done.path.open("rb")
+        finally:
+            Export.objects.filter(pk=job.pk).delete()
+            jobs.remove_files(f"{job.pk}.")
+    finally:
+        _threads.release()
+
+
+def _require_worker() -> None:
+    if not jobs.live_workers().filter(queue=Queue.WAITING).exists():
+        raise Refusal(
+            "ServerBusy",
+            "No worker is running for large requests. Try again shortly, or ask for less.",
+        )
+
+
+def _finished(job: Export, client: Client) -> Export:
+    row = Export.objects.filter(pk=job.pk)
+    started = renewed = time.monotonic()
+    while not client.has_left():
+        time.sleep(min(0.01 + (time.monotonic() - started) / 20, 0.2))
+        latest = row.first()
+        if latest is None or latest.status == Status.DISMISSED:
+            break
+        if latest.status == Status.FAILED:
+            raise Refusal(latest.error_code, latest.error, job.coverage.identifier)
+        if latest.status == Status.SUCCESSFUL:
+            return latest
+        if time.monotonic() - renewed > 2:
+            renewed = time.monotonic()
+            row.update(expires=Now() + LEASE)
+            _require_worker()
+    raise Refusal("ServerBusy", "The request was stopped before it was done. Send it again.")

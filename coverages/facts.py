@@ -1,0 +1,74 @@
+"""A coverage in words, for the admin and the public pages."""
+
+from urllib.parse import urlencode
+
+from .catalogue import Description
+from .raster.model import Axis, Raster
+from .raster.text import byte_size, number
+
+
+def step_names(axis: Axis) -> list[str]:
+    if not axis.is_time:
+        return [number(value) for value in axis.values]
+    is_daily = all(date.endswith("T00:00:00Z") for date in axis.dates)
+    return [date[:10] if is_daily else date for date in axis.dates]
+
+
+def grid_facts(raster: Raster) -> list[tuple[str, str]]:
+    grid = raster.grid
+    facts = [
+        (
+            "Size",
+            f"{grid.width:,} \u00d7 {grid.height:,} cells, {byte_size(raster.nbytes)} uncompressed",
+        )
+    ]
+    if grid.crs is None:
+        facts.append(("CRS", "None: an image with axes i and j"))
+    else:
+        (x, y), (west, south, east, north), unit = grid.labels, grid.bounds, grid.crs.unit
+        a, b, _, d, e, _ = grid.transform
+        across, down = abs(complex(a, d)), abs(complex(b, e))
+        facts += [
+            ("CRS", grid.crs.name if grid.crs.epsg else f"{grid.crs.name} (no EPSG code)"),
+            ("Cell", f"{across:.6g} \u00d7 {down:.6g} {unit}{', rotated' * grid.is_rotated}"),
+            (x, f"{west:.10g} to {east:.10g} {unit}"),
+            (y, f"{south:.10g} to {north:.10g} {unit}"),
+        ]
+    for axis in raster.axes:
+        names = step_names(axis)
+        span = f"{len(axis):,} steps, {names[0]} to {names[-1]}" if len(axis) > 1 else names[0]
+        note = (
+            f"({axis.calendar} calendar)"
+            if axis.calendar not in ("", "standard", "proleptic_gregorian")
+            else ""
+        )
+        facts.append(
+            (f"Time ({axis.label})", f"{span} {note}")
+            if axis.is_time
+            else (axis.label, f"{span} {axis.unit}")
+        )
+    return facts
+
+
+def wcs_link(site: str, request: str, *pairs: tuple[str, str]) -> str:
+    query = urlencode(
+        [("service", "WCS"), ("version", "2.0.1"), ("request", request), *pairs], safe="(),/:"
+    )
+    return f"{site}/wcs?{query}"
+
+
+def request_links(coverage: Description, site: str) -> list[tuple[str, str]]:
+    named = ("coverageId", coverage.identifier)
+    grid = coverage.raster.grid
+    west, south, east, north = grid.crop(
+        grid.whole._replace(col=grid.width // 2, row=grid.height // 2, width=100, height=100)
+    ).bounds
+    piece = (
+        ("subset", f"{grid.labels[0]}({west:.12g},{east:.12g})"),
+        ("subset", f"{grid.labels[1]}({south:.12g},{north:.12g})"),
+    )
+    return [
+        ("DescribeCoverage", wcs_link(site, "DescribeCoverage", named)),
+        ("GetCoverage, a small piece", wcs_link(site, "GetCoverage", named, *piece)),
+        ("GetCoverage, whole", wcs_link(site, "GetCoverage", named)),
+    ]

@@ -1,0 +1,120 @@
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from django.contrib.auth.models import Group
+from django.db import models
+from django.urls import reverse
+
+from ..raster import model
+from ..raster.crs import known
+from ..raster.grid import Grid, Transform
+from ..raster.projection import lonlat_bounds
+from ..raster.text import MAX_NAME
+from .validators import format_choices, validate_format, validate_ncname, validate_text
+
+
+class Visibility(models.TextChoices):
+    DRAFT = "draft", "Draft: staff only"
+    PUBLIC = "public", "Public"
+    RESTRICTED = "restricted", "Restricted to groups"
+
+
+class Coverage(models.Model):
+    identifier = models.CharField(
+        max_length=MAX_NAME,
+        unique=True,
+        validators=[validate_ncname],
+        help_text="The name in requests. Changing it breaks links that people have saved.",
+    )
+    title = models.CharField(max_length=300, blank=True, validators=[validate_text])
+    abstract = models.TextField(blank=True, validators=[validate_text])
+    keywords = models.CharField(
+        max_length=1000, blank=True, validators=[validate_text], help_text="Separated by commas."
+    )
+    attribution = models.CharField(
+        max_length=1000,
+        blank=True,
+        validators=[validate_text],
+        help_text="The credit line. It goes into downloaded files too.",
+    )
+    visibility = models.CharField(max_length=10, choices=Visibility, default=Visibility.DRAFT)
+    groups = models.ManyToManyField(
+        Group, blank=True, help_text="Who may see it when it is restricted."
+    )
+    native_format = models.CharField(
+        max_length=100,
+        choices=format_choices,
+        default="image/tiff",
+        help_text="What a client gets when it names no format.",
+    )
+
+    # How it was registered.
+    is_series = models.BooleanField(default=False, editable=False)
+    is_mosaic = models.BooleanField(default=False, editable=False)
+    options = models.JSONField(default=dict, editable=False)
+
+    # What its files say; see raster.model.Raster.
+    crs = models.TextField(blank=True, editable=False)
+    width = models.PositiveIntegerField(editable=False)
+    height = models.PositiveIntegerField(editable=False)
+    transform = models.JSONField(editable=False)
+    axes = models.JSONField(default=list, editable=False)
+    palette = models.JSONField(default=list, editable=False)
+    is_masked = models.BooleanField(default=False, editable=False)
+    is_one_bit = models.BooleanField(default=False, editable=False)
+    overviews = models.JSONField(default=list, editable=False)
+    dimension_names = models.JSONField(default=list, editable=False)
+    is_bottom_up = models.BooleanField(default=False, editable=False)
+    lonlat = models.JSONField(editable=False)
+
+    revision = models.CharField(max_length=32, editable=False)
+    created = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        ordering = ("identifier",)
+
+    def __str__(self) -> str:
+        return self.identifier
+
+    def get_absolute_url(self) -> str:
+        return reverse("coverage", args=[self.identifier])
+
+    def check_native_format(self, media_type: str) -> None:
+        validate_format(media_type, self.raster(row.frozen() for row in self.fields.all()))
+
+    def raster(self, fields: Iterable[model.Field]) -> model.Raster:
+        return model.Raster(
+            Grid(
+                self.width,
+                self.height,
+                Transform(*map(float, self.transform)),
+                known(self.crs) if self.crs else None,
+            ),
+            tuple(fields),
+            tuple(
+                model.Axis(**{key: frozen(value) for key, value in axis.items()})
+                for axis in self.axes
+            ),
+            frozen(self.palette),
+            self.is_masked,
+            self.is_one_bit,
+            frozen(self.overviews),
+            frozen(self.dimension_names),
+            self.is_bottom_up,
+        )
+
+    def set_raster(self, raster: model.Raster) -> None:
+        grid = raster.grid
+        self.crs = grid.crs.definition if grid.crs else ""
+        self.width, self.height, self.transform = grid.width, grid.height, grid.transform
+        self.axes = [asdict(axis) for axis in raster.axes]
+        self.palette, self.overviews = raster.palette, raster.overviews
+        self.is_masked, self.is_one_bit = raster.is_masked, raster.is_one_bit
+        self.dimension_names, self.is_bottom_up = raster.dimension_names, raster.is_bottom_up
+        self.lonlat = lonlat_bounds(grid)
+
+
+def frozen(stored: Any) -> Any:
+    """JSON's lists as tuples."""
+    return tuple(map(frozen, stored)) if isinstance(stored, list) else stored

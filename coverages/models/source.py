@@ -1,0 +1,67 @@
+import os
+
+from django.conf import settings
+from django.db import models
+
+from ..raster.grid import Window
+from ..raster.sources import source
+from .coverage import Coverage, frozen
+
+_AS_THEY_ARE = (
+    "driver",
+    "bands",
+    "stamp",
+    "dates",
+    "overviews",
+    "is_tiled",
+    "dimensions",
+    "reversed",
+)
+
+
+class Source(models.Model):
+    """A file of a coverage; see raster.sources.source.Source."""
+
+    coverage = models.ForeignKey(Coverage, models.CASCADE, related_name="sources")
+    path = models.TextField(db_index=True)
+    driver = models.CharField(max_length=40)
+    size = models.PositiveBigIntegerField()
+    stamp = models.JSONField()
+    sidecars = models.JSONField(default=list)
+    window = models.JSONField()
+    bands = models.JSONField()
+    dates = models.JSONField(default=list)
+    overviews = models.JSONField(default=list)
+    is_tiled = models.BooleanField(default=False)
+    dimensions = models.JSONField(default=list)
+    reversed = models.JSONField(default=list)
+
+    class Meta:
+        ordering = ("pk",)  # later ones lie on top
+
+    def __str__(self) -> str:
+        return self.path
+
+    @staticmethod
+    def stored(path: str) -> str:
+        """Relative inside the data folder, so that the folder can be moved or restored elsewhere."""
+        return path.removeprefix(os.path.join(settings.DATA_DIR, ""))
+
+    @classmethod
+    def of(cls, coverage: Coverage, file: source.Source) -> "Source":
+        return cls(
+            coverage=coverage,
+            path=cls.stored(file.path),
+            sidecars=[cls.stored(path) for path in file.sidecars],
+            window=file.window,
+            size=file.stamp[0],
+            **{name: getattr(file, name) for name in _AS_THEY_ARE},
+        )
+
+    def frozen(self) -> source.Source:
+        return source.Source(
+            path=os.path.join(settings.DATA_DIR, self.path),
+            sidecars=tuple(os.path.join(settings.DATA_DIR, path) for path in self.sidecars),
+            window=Window(*self.window),
+            **{name: frozen(getattr(self, name)) for name in _AS_THEY_ARE},
+        )

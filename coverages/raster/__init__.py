@@ -1,0 +1,1 @@
+"""The raster engine. It knows neither Django nor any protocol."""

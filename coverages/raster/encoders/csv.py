@@ -1,0 +1,51 @@
+"""A row for each cell: its centre, then each field's physical value, empty where there is none."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..model import Cells, Field, Mask
+from ..reading import Reader
+from ..text import number
+from .format import About
+from .tiff_layout import TiffLayout
+
+TEXT_BLOCK = 64 * 1024  # bytes of cells at a time; other threads wait while Python formats them
+
+
+def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+    result, grid = reader.result, reader.result.grid
+    order = -1 if grid.crs and grid.crs.northing_first else 1
+    names = [
+        *(axis.label for axis in result.axes),
+        *grid.labels[::order],
+        *(field.name for field in result.fields),
+    ]
+    steps = [axis.dates or [number(value) for value in axis.values] for axis in result.axes]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(names) + "\r\n")
+        for position in reader.positions():
+            start = "".join(
+                f"{names[index]}," for names, index in zip(steps, position, strict=True)
+            )
+            for window in reader.windows(size=TEXT_BLOCK):
+                block = reader.read(window, position)
+                rows, cols = np.indices(block.cells.shape[1:]) + 0.5
+                centres = grid.transform.place(cols + window.col, rows + window.row)[::order]
+                columns = [[f"{value:.15g}" for value in side.ravel().tolist()] for side in centres]
+                columns += [
+                    _column(field, plane, block.valid)
+                    for field, plane in zip(result.fields, block.cells, strict=True)
+                ]
+                file.writelines(f"{start}{','.join(row)}\r\n" for row in zip(*columns, strict=True))
+
+
+def _column(field: Field, plane: Cells, valid: Mask | None) -> list[str]:
+    missing = field.missing(plane) if valid is None else field.missing(plane) | ~valid
+    values = (
+        plane.astype(field.dtype)
+        if (field.scale, field.offset) == (1, 0)
+        else plane.astype(float) * field.scale + field.offset
+    )
+    texts: list[str] = np.where(missing, "", values.astype(str)).ravel().tolist()
+    return texts

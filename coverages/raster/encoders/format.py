@@ -1,0 +1,50 @@
+"""What an encoder is, and what it is told."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import Refusal
+from ..model import Raster
+from ..reading import Reader
+from .tiff_layout import TiffLayout
+
+
+@dataclass(frozen=True)
+class About:
+    """What an answer says of itself, beside its cells."""
+
+    identifier: str
+    title: str = ""
+    abstract: str = ""
+    attribution: str = ""
+    site: str = ""  # where a CRS without a code is defined
+
+
+@dataclass(frozen=True)
+class Format:
+    media_type: str
+    name: str
+    extension: str
+    write: Callable[[Reader, Path, About, TiffLayout], None]
+    check: Callable[[Raster, TiffLayout], None] = lambda result, layout: None
+    is_tiff: bool = False
+    text_bytes: int = 0  # that one value takes, in a text format
+
+
+def unfit(text: str) -> Refusal:
+    return Refusal("InvalidParameterValue", text, "format")
+
+
+def require_one_plane(result: Raster, name: str) -> None:
+    if many := [axis for axis in result.axes if len(axis) > 1]:
+        slices = " and ".join(
+            f'subset={axis.label}("{axis.dates[0]}")'
+            if axis.is_time
+            else f"subset={axis.label}({axis.values[0]:g})"
+            for axis in many
+        )
+        raise unfit(
+            f"{name} holds two dimensions. Slice {' and '.join(axis.label for axis in many)}, "
+            f"as in {slices}, or ask for application/netcdf."
+        )

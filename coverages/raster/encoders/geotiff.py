@@ -1,0 +1,238 @@
+"""GeoTIFF and Cloud Optimized GeoTIFF, written by GDAL."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from affine import Affine
+from rasterio.enums import ColorInterp
+
+from ..crs import Crs
+from ..errors import Refusal
+from ..model import Block, Cells, Raster
+from ..reading import Reader
+from ..sources.gdal import ERRORS
+from . import tiff_layout
+from .format import About, require_one_plane, unfit
+from .tiff_layout import TiffLayout
+
+_CODECS = {None: "none", "huffman": "ccittrle"}
+_RGB = ["red", "green", "blue"]
+
+
+def check(result: Raster, layout: TiffLayout) -> None:
+    require_one_plane(result, "GeoTIFF")
+    if not can_hold(result.grid.crs):
+        raise unfit(
+            "GeoTIFF cannot hold this CRS. Ask for application/netcdf, or name an outputCrs."
+        )
+    tiff_layout.check(layout, result, storage(result)[0])
+
+
+def check_cog(result: Raster, layout: TiffLayout) -> None:
+    check(
+        result,
+        replace(
+            layout, compression=layout.compression or "deflate", tile=layout.tile or (512, 512)
+        ),
+    )
+    if layout.compression in ("packbits", "huffman") or (
+        layout.compression == "jpeg" and len(result.fields) not in (1, 3)
+    ):
+        raise tiff_layout.unsupported_compression(
+            layout, "A COG of these fields takes DEFLATE, LZW or None."
+        )
+    if layout.is_planar:
+        raise Refusal(
+            "InterleavingNotSupported", "A COG is interleaved by pixel.", layout.asked.interleave
+        )
+    if (layout.asked.tiling and not layout.tile) or (
+        layout.tile and (layout.tile[0] != layout.tile[1] or layout.tile[0] < 64)
+    ):
+        raise Refusal("TilingNotSupported", "A COG has square tiles of 64 cells or more.")
+
+
+def storage(result: Raster) -> tuple[str, float | None]:
+    """A GeoTIFF has one type and one nodata value. Fields that disagree become floats with NaN."""
+    if _shares_nodata(result):
+        return result.dtype.name, result.fields[0].nodata
+    return np.result_type(result.dtype, np.float32).name, math.nan
+
+
+def stored(result: Raster, cells: Cells) -> Cells:
+    if _shares_nodata(result):
+        return cells
+    cells = cells.astype(storage(result)[0], copy=False)
+    for field, plane in zip(result.fields, cells, strict=True):
+        plane[field.missing(plane)] = np.nan
+    return cells
+
+
+def _shares_nodata(result: Raster) -> bool:
+    return len({str(field.nodata) for field in result.fields}) == 1  # as text, NaN equals NaN
+
+
+@contextmanager
+def writing() -> Iterator[None]:
+    """Everything goes in the one file, and a failure to write is an OSError."""
+    try:
+        with rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_TIFF_INTERNAL_MASK="YES"):
+            yield
+    except ERRORS as error:
+        raise OSError(f"GDAL could not write: {error}") from error
+
+
+@contextmanager
+def create(path: Path | str, result: Raster, attribution: str, layout: TiffLayout) -> Iterator[Any]:
+    """An open GeoTIFF with all of the result but its cells."""
+    grid, fields = result.grid, result.fields
+    dtype, nodata = storage(result)
+    colours = [field.colour for field in fields]
+    has_palette = bool(result.palette) and dtype in ("uint8", "uint16") and len(fields) <= 2
+    profile: dict[str, Any] = {
+        "compress": _CODECS.get(layout.compression, layout.compression),
+        "interleave": "band" if layout.is_planar else "pixel",
+        # Unless told, GDAL takes any three bytes for RGB and a fourth for alpha.
+        "photometric": "palette" if has_palette else "rgb" if colours[:3] == _RGB else "minisblack",
+        "bigtiff": "yes"
+        if grid.width * grid.height * len(fields) * np.dtype(dtype).itemsize > _bigtiff_from(layout)
+        else "if_needed",
+    }
+    if grid.crs:
+        profile |= {"crs": grid.crs.definition, "transform": Affine(*grid.transform)}
+    if layout.tile:
+        profile |= {"tiled": True, "blockxsize": layout.tile[0], "blockysize": layout.tile[1]}
+    if layout.compression == "jpeg":
+        profile["jpeg_quality"] = layout.jpeg_quality
+    if layout.predictor > 1:
+        profile["predictor"] = layout.predictor
+    if result.is_one_bit and dtype == "uint8":
+        profile["nbits"] = 1
+    if result.alpha == (3 if colours[:3] == _RGB else 1):
+        profile["alpha"] = "yes"
+    with (
+        writing(),
+        rasterio.open(
+            path,
+            "w",
+            "GTiff",
+            grid.width,
+            grid.height,
+            len(fields),
+            dtype=dtype,
+            nodata=nodata,
+            **profile,
+        ) as file,
+    ):
+        if has_palette:
+            file.write_colormap(1, dict(enumerate(result.palette)))
+        elif set(colours) - {"gray", "undefined", "palette"}:
+            file.colorinterp = [
+                ColorInterp["undefined" if colour == "palette" else colour] for colour in colours
+            ]
+        file.descriptions = [field.label or field.name for field in fields]
+        if any(field.unit for field in fields):
+            file.units = [field.unit for field in fields]
+        if any((field.scale, field.offset) != (1, 0) for field in fields):
+            file.scales, file.offsets = zip(
+                *((field.scale, field.offset) for field in fields), strict=True
+            )
+        if attribution:
+            file.update_tags(TIFFTAG_COPYRIGHT=attribution)
+        yield file
+
+
+def _bigtiff_from(layout: TiffLayout) -> float:
+    """Classic TIFF ends at 4 GiB. A mask adds to the cells, and LZW can make noise half as large again."""
+    return 3.5e9 if layout.compression in (None, "none") else 2.5e9
+
+
+def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+    def blocks(window: Any) -> Block:
+        block = reader.read(window)
+        return Block(stored(reader.result, block.cells), block.valid)
+
+    write_blocks(reader, reader.result, blocks, path, about, layout)
+
+
+def write_blocks(
+    reader: Reader,
+    result: Raster,
+    read: Callable[[Any], Block],
+    path: Path,
+    about: About,
+    layout: TiffLayout,
+) -> None:
+    with create(path, result, about.attribution, layout) as file:
+        down, across = file.block_shapes[0]
+        for window in reader.windows((across, down)):
+            block, area = read(window), rasterio.windows.Window(*window)
+            file.write(block.cells, window=area)
+            if block.valid is not None:
+                file.write_mask(block.valid, window=area)
+            del block  # or two would be in memory at once
+    _verify(path, has_mask=result.is_masked)
+
+
+def write_cog(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+    options: dict[str, Any] = {
+        "compress": layout.compression or "deflate",
+        "predictor": {1: "no", 2: "standard", 3: "floating_point"}[layout.predictor],
+        "blocksize": layout.tile[0] if layout.asked.tilewidth and layout.tile else 512,
+        "resampling": "nearest",  # overviews hold real values, whatever the cells mean
+        "bigtiff": "if_safer",
+    }
+    if layout.compression == "jpeg":
+        options["quality"] = layout.jpeg_quality
+    with converted(path, "COG", options) as plain:
+        write(reader, plain, about, TiffLayout(tile=(512, 512)))
+    _verify(path, has_mask=reader.result.is_masked)
+
+
+@contextmanager
+def converted(path: Path, driver: str, options: dict[str, Any]) -> Iterator[Path]:
+    """For formats that GDAL can only copy to: gives the path of a GeoTIFF to write first."""
+    plain = path.with_name(f"{path.name}.plain")
+    try:
+        yield plain
+        with writing(), rasterio.open(plain, driver="GTiff") as file:
+            rasterio.shutil.copy(file, path, driver=driver, **options)
+    finally:
+        plain.unlink(missing_ok=True)
+
+
+def _verify(path: Path, *, has_mask: bool) -> None:
+    """rasterio does not report a write that fails as the file closes, so find every block."""
+    size = path.stat().st_size
+    with writing():
+        for name in (path, f"GTIFF_DIR:2:{path}") if has_mask else (path,):
+            with rasterio.open(name, driver="GTiff", georef_sources="NONE") as file:
+                down, across = file.block_shapes[0]
+                is_planar = file.tags(ns="IMAGE_STRUCTURE").get("INTERLEAVE") == "BAND"
+                rows, cols = math.ceil(file.height / down), math.ceil(file.width / across)
+                for band, row, col in np.ndindex(file.count if is_planar else 1, rows, cols):
+                    offset, length = (
+                        int(file.get_tag_item(f"BLOCK_{key}_{col}_{row}", "TIFF", band + 1) or 0)
+                        for key in ("OFFSET", "SIZE")
+                    )
+                    if not length or offset + length > size:
+                        raise OSError("GDAL left the file incomplete")
+
+
+@lru_cache(maxsize=256)
+def can_hold(crs: Crs | None) -> bool:
+    if crs is None or (crs.epsg and crs.epsg < 32767):
+        return True
+    with writing(), rasterio.MemoryFile() as memory:
+        memory.open(
+            "GTiff", 1, 1, 1, crs=crs.definition, transform=Affine.scale(2, -2), dtype="uint8"
+        ).close()
+        with memory.open() as file:
+            return bool(file.crs) and (file.crs.is_geographic or file.crs.is_projected)

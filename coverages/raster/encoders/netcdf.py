@@ -1,0 +1,210 @@
+"""netCDF-4 by the CF conventions, for any number of dimensions."""
+
+import warnings
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from ..crs import Crs
+from ..model import Axis, Field, Raster
+from ..reading import Reader
+from ..sources.netcdf import LOCK
+from ..text import number, unique
+from .format import About
+from .tiff_layout import TiffLayout
+
+
+def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+    result, sliced = reader.result, reader.plan.sliced
+    grid = result.grid
+    # Without y coordinates to go by, GDAL takes the first row for the bottom one.
+    is_flipped = result.is_bottom_up or grid.is_rotated or not grid.crs
+    order = [axis for axis in (*range(2, 2 + len(result.axes)), 1, 0) if axis not in sliced]
+    try:
+        with LOCK:
+            file = netCDF4.Dataset(path, "w")
+        try:
+            with LOCK:
+                variables = _Header(file, result, sliced, is_flipped).write(about, order)
+            for position in reader.positions():
+                for window in reader.windows(size=4 * 2**20):  # other requests wait for the lock
+                    block = reader.read(window, position)
+                    row = grid.height - window.row - window.height if is_flipped else window.row
+                    index = [
+                        slice(window.col, window.col + window.width),
+                        slice(row, row + window.height),
+                        *position,
+                    ]
+                    for (variable, dtype, fill), plane in zip(variables, block.cells, strict=True):
+                        cells = plane.astype(dtype, copy=False)
+                        if block.valid is not None:
+                            cells[~block.valid] = fill
+                        shape = [
+                            size
+                            for axis, size in ((1, window.height), (0, window.width))
+                            if axis not in sliced
+                        ]
+                        with LOCK:
+                            variable[tuple(index[axis] for axis in order)] = cells[
+                                :: -1 if is_flipped else 1
+                            ].reshape(shape)
+        finally:
+            with LOCK:
+                file.close()
+    except RuntimeError as error:
+        raise OSError(f"netCDF could not write: {error}") from error
+
+
+class _Header:
+    """Everything but the cells. A sliced axis becomes a scalar coordinate."""
+
+    def __init__(self, file: Any, result: Raster, sliced: frozenset[int], is_flipped: bool) -> None:
+        self._file, self._result, self._sliced = file, result, sliced
+        self._is_flipped = is_flipped
+        self._taken = {field.name for field in result.fields}
+        self._auxiliary: list[str] = []
+
+    def write(self, about: About, order: list[int]) -> list[tuple[Any, np.dtype[Any], Any]]:
+        """Returns each field's variable, type and fill value."""
+        words = {
+            "title": about.title,
+            "summary": about.abstract,
+            "acknowledgment": about.attribution,
+        }
+        self._file.setncatts(
+            {"Conventions": "CF-1.9"} | {key: text for key, text in words.items() if text}
+        )
+        self._file.set_fill_off()
+        names = [
+            *self._horizontal(),
+            *(self._further(index, axis) for index, axis in enumerate(self._result.axes, 2)),
+        ]
+        shared = {"grid_mapping": self._grid_mapping(), "coordinates": " ".join(self._auxiliary)}
+        return [
+            self._variable(field, [names[axis] for axis in order], shared)
+            for field in self._result.fields
+        ]
+
+    def _name(self, wanted: str) -> str:
+        name = unique(wanted, self._taken)
+        self._taken.add(name)
+        return name
+
+    def _coordinate(self, axis: int, wanted: str, values: Any, attributes: dict[str, str]) -> str:
+        name = self._name(wanted)
+        if axis in self._sliced:
+            self._auxiliary.append(name)
+        else:
+            self._file.createDimension(name, len(values))
+        if attributes:
+            variable = self._file.createVariable(
+                name, "f8", () if axis in self._sliced else (name,)
+            )
+            variable.setncatts({key: text for key, text in attributes.items() if text})
+            variable[...] = values[0] if axis in self._sliced else values
+        return name
+
+    def _horizontal(self) -> tuple[str, str]:
+        grid = self._result.grid
+        x = grid.transform.place(np.arange(grid.width) + 0.5, 0)[0]
+        y = grid.transform.place(0, np.arange(grid.height) + 0.5)[1][
+            :: -1 if self._is_flipped else 1
+        ]
+        usual = (
+            ("i", "j") if not grid.crs else ("lon", "lat") if grid.crs.is_geographic else ("x", "y")
+        )
+        names = self._result.dimension_names or usual
+        # A rotated grid has no coordinates along its axes; the grid mapping's GeoTransform places it.
+        described = [{}, {}] if grid.is_rotated else _axis_attributes(grid.crs)
+        return self._coordinate(0, names[0], x, described[0]), self._coordinate(
+            1, names[1], y, described[1]
+        )
+
+    def _further(self, index: int, axis: Axis) -> str:
+        attributes = {"units": axis.unit, "long_name": axis.label} | dict(axis.attributes)
+        if axis.is_time:
+            attributes = {
+                "units": axis.unit,
+                "calendar": axis.calendar,
+                "standard_name": "time",
+                "axis": "T",
+            }
+        elif "positive" in attributes:
+            attributes["axis"] = "Z"
+        name = self._coordinate(
+            index, "time" if axis.is_time else axis.label, axis.values, attributes
+        )
+        if axis.bounds and index not in self._sliced:
+            ends = self._name("ends")
+            self._file.createDimension(ends, 2)
+            bounds = self._file.createVariable(self._name(f"{name}_bounds"), "f8", (name, ends))
+            bounds[:] = axis.bounds
+            self._file[name].setncattr(
+                "climatology" if axis.is_climatology else "bounds", bounds.name
+            )
+        return name
+
+    def _grid_mapping(self) -> str:
+        grid = self._result.grid
+        if not grid.crs:
+            return ""
+        a, b, c, d, e, f = grid.transform
+        variable = self._file.createVariable(self._name("crs"), "i4")
+        variable.setncatts(
+            _cf(grid.crs) | {"GeoTransform": " ".join(map(number, (c, a, b, f, d, e)))}
+        )
+        variable[...] = 0
+        return str(variable.name)
+
+    def _variable(
+        self, field: Field, dimensions: list[str], shared: dict[str, str]
+    ) -> tuple[Any, np.dtype[Any], Any]:
+        dtype, fill = np.dtype(field.dtype), field.nodata
+        if fill is None and self._result.is_masked:
+            # netCDF has no masks, so the fill value must be one that no cell can have.
+            is_widest = field.is_float or dtype.itemsize == 8
+            dtype = dtype if is_widest else np.dtype(f"i{dtype.itemsize * 2}")
+            fill = np.nan if field.is_float else netCDF4.default_fillvals[dtype.str[1:]]
+        variable = self._file.createVariable(
+            field.name, dtype, dimensions, fill_value=False if fill is None else fill
+        )
+        variable.set_auto_maskandscale(False)
+        words = {
+            "units": field.unit,
+            "long_name": field.description,
+            "standard_name": field.standard_name,
+        } | shared
+        variable.setncatts({key: text for key, text in words.items() if text})
+        if (field.scale, field.offset) != (1, 0):
+            variable.setncatts({"scale_factor": field.scale, "add_offset": field.offset})
+        return variable, dtype, fill
+
+
+@lru_cache(maxsize=256)
+def _cf(crs: Crs) -> dict[str, Any]:
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # where CF has no name for it, crs_wkt has it all
+        attributes: dict[str, Any] = crs.proj.to_cf()
+    return {key: value for key, value in attributes.items() if value is not None} | {
+        "spatial_ref": attributes["crs_wkt"]
+    }
+
+
+def _axis_attributes(crs: Crs | None) -> list[dict[str, str]]:
+    if crs is None:
+        return [{"long_name": "column"}, {"long_name": "row"}]
+    if crs.is_geographic and crs.proj.is_derived:
+        names, units = ("grid_longitude", "grid_latitude"), ("degrees", "degrees")
+    elif crs.is_geographic:
+        names, units = ("longitude", "latitude"), ("degrees_east", "degrees_north")
+    else:
+        unit = {"ftUS": "US_survey_foot"}.get(crs.unit, crs.unit)
+        names, units = ("projection_x_coordinate", "projection_y_coordinate"), (unit, unit)
+    return [
+        {"standard_name": name, "units": unit, "axis": axis}
+        for name, unit, axis in zip(names, units, "XY", strict=True)
+    ]

@@ -1,0 +1,27 @@
+"""What can go wrong, in words that a client or a curator may read."""
+
+
+class Refusal(Exception):
+    """A request that cannot be answered. `code` is an OGC exception code."""
+
+    def __init__(self, code: str, text: str, locator: str | None = None) -> None:
+        super().__init__(text)
+        self.code = code
+        self.text = text
+        self.locator = locator
+
+
+class Unusable(Exception):
+    """A file that cannot be served. The message names the cause and the cure, never a path."""
+
+
+class NotRaster(Unusable):
+    """A file in no raster format that is served."""
+
+
+class NeedsCrs(Unusable):
+    """A file that can be served once somebody names its CRS."""
+
+
+class SourceChanged(Exception):
+    """A file differs from what was registered, so its description is out of date."""

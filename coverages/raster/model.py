@@ -1,0 +1,135 @@
+"""What a raster holds: a grid, further axes and fields."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .grid import Grid
+
+TIME = "ansi"
+
+Cells = NDArray[Any]
+Mask = NDArray[np.bool_]
+Size = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    dtype: str
+    nodata: float | None = None  # an int for integer types, which a float could not always hold
+    unit: str = ""
+    scale: float = 1.0
+    offset: float = 0.0
+    description: str = ""
+    colour: str = "undefined"  # GDAL's colour interpretation
+    label: str = ""  # the band's own name, which need not be an NCName
+    standard_name: str = ""
+
+    def __post_init__(self) -> None:
+        # NaN equals only itself as an object, and fields are compared and hashed.
+        if self.nodata != self.nodata:
+            object.__setattr__(self, "nodata", math.nan)
+
+    @property
+    def is_float(self) -> bool:
+        return self.dtype.startswith("float")
+
+    def missing(self, cells: Cells) -> Mask:
+        absent: Mask = np.isnan(cells) if self.is_float else np.zeros(cells.shape, bool)
+        return absent if self.nodata is None else absent | (cells == self.nodata)
+
+
+def nodata_value(value: str | float, dtype: str) -> float:
+    """The value as a cell of this type holds it. Raises ValueError if none can."""
+    if dtype.startswith("float"):
+        with np.errstate(over="ignore"):
+            stored = float(np.dtype(dtype).type(float(value)))
+        if math.isinf(stored) and math.isfinite(float(value)):
+            raise ValueError(value)
+        return stored
+    try:
+        whole = int(str(value))
+    except ValueError:
+        if not float(value).is_integer():
+            raise
+        whole = int(float(value))
+    if not np.iinfo(dtype).min <= whole <= np.iinfo(dtype).max:
+        raise ValueError(value)
+    return whole
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An axis beyond the two horizontal ones. Time has `dates` beside its CF values."""
+
+    label: str
+    values: tuple[float, ...]
+    unit: str = ""
+    dates: tuple[str, ...] = ()
+    calendar: str = ""
+    bounds: tuple[tuple[float, float], ...] = ()
+    is_climatology: bool = False
+    attributes: tuple[tuple[str, str], ...] = ()  # CF's, such as `positive`
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def is_time(self) -> bool:
+        return bool(self.dates)
+
+
+@dataclass(frozen=True)
+class Raster:
+    grid: Grid
+    fields: tuple[Field, ...]
+    axes: tuple[Axis, ...] = ()  # time first
+    palette: tuple[tuple[int, ...], ...] = ()
+    is_masked: bool = False  # by a mask of its own, beside any nodata or alpha
+    is_one_bit: bool = False
+    overviews: tuple[Size, ...] = ()
+    # How a netCDF source lays out its cells, so that netCDF answers can do the same.
+    dimension_names: tuple[str, ...] = ()  # of x and y
+    is_bottom_up: bool = False
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        """The type that holds every field."""
+        return np.result_type(*{field.dtype for field in self.fields})
+
+    @property
+    def alpha(self) -> int | None:
+        return next((i for i, field in enumerate(self.fields) if field.colour == "alpha"), None)
+
+    @property
+    def planes(self) -> int:
+        return math.prod(len(axis) for axis in self.axes)
+
+    @property
+    def cell_bytes(self) -> int:
+        return len(self.fields) * self.dtype.itemsize
+
+    @property
+    def nbytes(self) -> int:
+        return self.grid.width * self.grid.height * self.planes * self.cell_bytes
+
+    def fields_marking_gaps(self) -> tuple[tuple[Field, ...], bool]:
+        """Fields that can say "no cell here", and whether they need a mask to do so."""
+        fields = tuple(
+            replace(field, nodata=math.nan) if field.is_float and field.nodata is None else field
+            for field in self.fields
+        )
+        return fields, self.alpha is None and any(field.nodata is None for field in fields)
+
+
+@dataclass
+class Block:
+    """Cells by field, row and column. Without `valid`, only nodata values mark gaps."""
+
+    cells: Cells
+    valid: Mask | None = None

@@ -1,0 +1,5 @@
+"""From a request to a plan: every check, the output grid and the cost, without reading a cell."""
+
+from .plan import Plan, make_plan
+
+__all__ = ["Plan", "make_plan"]

@@ -1,0 +1,66 @@
+"""The cells of a plan's result, block by block."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .grid import Window
+from .model import Block
+from .planning import Plan
+from .resampling import Resampler
+from .sources.store import Store
+
+BLOCK_BYTES = 32 * 2**20
+
+Position = tuple[int, ...]  # along the result's further axes
+Progress = Callable[[float], None]
+
+
+class Reader:
+    def __init__(self, plan: Plan, store: Store, progress: Progress | None = None) -> None:
+        self.plan = plan
+        self.result = plan.result
+        self._store = store
+        self._progress = progress
+        self._delivered = 0
+
+    def positions(self) -> Iterator[Position]:
+        return itertools.product(*(range(len(axis)) for axis in self.result.axes))
+
+    def windows(self, tile: tuple[int, int] = (1, 1), size: int | None = None) -> Iterator[Window]:
+        """Blocks of whole tiles and about `size` bytes, in reading order."""
+        grid, (across, down) = self.result.grid, tile
+        cells = (size or BLOCK_BYTES) // self.result.cell_bytes
+        rows = cells // grid.width // down * down
+        if rows:
+            return grid.whole.split(grid.width, rows)
+        return grid.whole.split(max(cells // down // across, 1) * across, down)
+
+    def read(
+        self, window: Window, position: Position | None = None, *, interleaved: bool = False
+    ) -> Block:
+        """`interleaved` lays the fields of one cell side by side in memory."""
+        plan, result = self.plan, self.result
+        at = tuple(
+            steps[index]
+            for steps, index in zip(plan.steps, position or itertools.repeat(0), strict=False)
+        )
+        if interleaved:
+            cells = np.empty(
+                (window.height, window.width, len(result.fields)), result.dtype
+            ).transpose(2, 0, 1)
+        else:
+            cells = np.empty((len(result.fields), window.height, window.width), result.dtype)
+        if plan.is_copy:
+            valid = self._store.read(
+                plan, at, window.moved(plan.window.col, plan.window.row), cells
+            )
+        else:
+            valid = Resampler(plan, self._store, at).fill(window, cells)
+        if self._progress:
+            self._delivered += cells.nbytes
+            self._progress(self._delivered / result.nbytes)
+        if not result.is_masked:
+            return Block(cells)
+        return Block(cells, np.ones(cells.shape[1:], bool) if valid is None else valid)

@@ -1,0 +1,73 @@
+"""A request for cells, whichever way it was sent."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Subset:
+    """A trim, or a slice at `low`. Bounds stay text until their axis is known; None is open."""
+
+    axis: str
+    low: str | None
+    high: str | None
+    is_slice: bool = False
+    crs: str | None = None
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A factor or a number of cells for one axis, or for both when `axis` is None."""
+
+    axis: str | None
+    factor: float | None = None
+    size: int | None = None
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A box to fill exactly, padded where the coverage ends. It has a size or a resolution."""
+
+    box: tuple[float, ...] | None
+    size: tuple[int, ...] | None = None
+    resolution: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class TiffOptions:
+    """The GeoTIFF extension's parameters, spelled as the client spelled them."""
+
+    compression: str | None = None
+    jpeg_quality: str | None = None
+    predictor: str | None = None
+    interleave: str | None = None
+    tiling: str | None = None
+    tileheight: str | None = None
+    tilewidth: str | None = None
+
+
+@dataclass(frozen=True)
+class CoverageRequest:
+    coverage: str
+    format: str | None = None
+    subsets: tuple[Subset, ...] = ()
+    fields: tuple[tuple[str, str], ...] = ()  # intervals, by first and last name
+    scales: tuple[Scale, ...] = ()
+    subsetting_crs: str | None = None
+    output_crs: str | None = None
+    interpolation: str | None = None
+    frame: Frame | None = None
+    tiff: TiffOptions = TiffOptions()
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "CoverageRequest":
+        """The reverse of `dataclasses.asdict`, after a trip through JSON."""
+        frame = stored["frame"] and {k: v and tuple(v) for k, v in stored["frame"].items()}
+        nested = {
+            "subsets": tuple(Subset(**subset) for subset in stored["subsets"]),
+            "fields": tuple(tuple(interval) for interval in stored["fields"]),
+            "scales": tuple(Scale(**scale) for scale in stored["scales"]),
+            "frame": frame and Frame(**frame),
+            "tiff": TiffOptions(**stored["tiff"]),
+        }
+        return cls(**stored | nested)

@@ -1,0 +1,1 @@
+"""The files behind a coverage: scanning, combining, opening and reading them."""

@@ -1,0 +1,160 @@
+"""Rasters in a netCDF file, by the CF conventions."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..crs import Crs
+from ..errors import Unusable
+from ..model import Field, Raster
+from ..text import ncname, unique
+from . import netcdf
+from .cf_axes import further_axis, horizontal_grid, kind_of, scalar_date, text_attribute
+from .source import NETCDF, Scan, Source
+
+_REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
+
+
+def scan(path: str, crs: Crs | None) -> list[Scan]:
+    """One raster for each set of variables that share dimensions, the fullest first."""
+    with netcdf.inspect(path) as dataset:
+        _refuse_truncated(dataset, path)
+        groups: dict[tuple[Any, ...], list[Any]] = {}
+        for variable in _data_variables(dataset):
+            key = (
+                variable.group().path,
+                variable.dimensions,
+                text_attribute(variable, "grid_mapping"),
+            )
+            groups.setdefault(key, []).append(variable)
+        scans, problems = [], []
+        for variables in sorted(groups.values(), key=lambda group: (-group[0].ndim, -len(group))):
+            try:
+                scans.append(_scan(dataset, path, variables, crs))
+            except Unusable as problem:
+                problems.append(problem)
+    if not scans:
+        raise problems[0] if problems else Unusable("It has no variable of two or more dimensions.")
+    return scans
+
+
+def _refuse_truncated(dataset: Any, path: str) -> None:
+    """The library reads zeros past the end of a classic file."""
+    needed = (
+        sum(v.size * v.dtype.itemsize for v in dataset.variables.values())
+        if dataset.disk_format == "NETCDF3"
+        else 0
+    )
+    if needed > os.path.getsize(path):
+        raise Unusable("This netCDF file is incomplete. Copy it again.")
+
+
+def _data_variables(group: Any) -> Iterator[Any]:
+    variables = group.variables.values()
+    referred = {
+        name for v in variables for key in _REFERENCES for name in text_attribute(v, key).split()
+    }
+    for variable in variables:
+        is_numeric = isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf"
+        if variable.ndim >= 2 and variable.size and is_numeric and variable.name not in referred:
+            yield variable
+    for child in group.groups.values():
+        yield from _data_variables(child)
+
+
+def _lookup(group: Any, name: str) -> Any:
+    """A variable of this group or the nearest one above it."""
+    while group is not None and name not in group.variables:
+        group = group.parent
+    return None if group is None else group.variables[name]
+
+
+def _coordinate(variable: Any, dimension: str) -> Any:
+    for name in (dimension, *text_attribute(variable, "coordinates").split()):
+        found = _lookup(variable.group(), name)
+        if (
+            found is not None
+            and found.dimensions == (dimension,)
+            and getattr(found.dtype, "kind", "S") in "iuf"
+        ):
+            return found
+    return None
+
+
+def _scan(dataset: Any, path: str, variables: list[Any], crs: Crs | None) -> Scan:
+    first = variables[0]
+    coordinates = [_coordinate(first, name) for name in first.dimensions]
+    kinds = [kind_of(coordinate) for coordinate in coordinates]
+    auxiliary = [
+        _lookup(first.group(), name) for name in text_attribute(first, "coordinates").split()
+    ]
+    if "x" not in kinds or "y" not in kinds:
+        if any(
+            kind_of(v) == "x" and v.ndim == 2
+            for v in (*auxiliary, *first.group().variables.values())
+        ):
+            raise Unusable(
+                "Its grid is curvilinear. Regrid it to an even one, with cdo or gdalwarp."
+            )
+        raise Unusable(
+            f"'{first.name}' has no x and y coordinates. Give them CF units or an axis attribute."
+        )
+    x, y = kinds.index("x"), kinds.index("y")
+    mapping = _lookup(first.group(), text_attribute(first, "grid_mapping").partition(":")[0])
+    grid, flipped = horizontal_grid(coordinates[x], coordinates[y], mapping, crs)
+
+    further = sorted(
+        set(range(first.ndim)) - {x, y}, key=lambda index: (kinds[index] != "t", index)
+    )
+    axes, taken = [], [*grid.labels]
+    for index in further:
+        is_time = kinds[index] == "t" and index == further[0]
+        name = unique(ncname(first.dimensions[index], "axis"), taken)
+        axis, is_reversed = further_axis(coordinates[index], name, first.shape[index], is_time)
+        axes.append(axis)
+        taken.append(axis.label)
+        flipped += (len(axes) + 1,) * is_reversed
+
+    fields: dict[str, Field] = {}
+    for variable in variables:
+        name = unique(ncname(variable.name, "field"), fields)
+        fields[name] = _field(variable, name)
+    order = [x, y, *further]
+    source = Source(
+        path,
+        NETCDF,
+        grid.whole,
+        tuple(f"{first.group().path}/{variable.name}".lstrip("/") for variable in variables),
+        dates=scalar_date(auxiliary),
+        dimensions=tuple(order.index(index) for index in range(first.ndim)),
+        reversed=flipped,
+    )
+    raster = Raster(
+        grid,
+        tuple(fields.values()),
+        tuple(axes),
+        dimension_names=(first.dimensions[x], first.dimensions[y]),
+        is_bottom_up=1 in flipped,
+    )
+    return Scan(
+        raster,
+        source,
+        next(iter(fields)),
+        text_attribute(dataset, "title"),
+        text_attribute(dataset, "summary"),
+    )
+
+
+def _field(variable: Any, name: str) -> Field:
+    return Field(
+        name,
+        netcdf.cell_type(variable).name,
+        netcdf.fill_value(variable),
+        unit=text_attribute(variable, "units"),
+        scale=float(np.ravel(getattr(variable, "scale_factor", 1))[0]),
+        offset=float(np.ravel(getattr(variable, "add_offset", 0))[0]),
+        description=text_attribute(variable, "long_name"),
+        standard_name=text_attribute(variable, "standard_name"),
+    )

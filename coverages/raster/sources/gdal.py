@@ -1,0 +1,114 @@
+"""The one place that opens source files with GDAL."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rasterio
+from rasterio._err import CPLE_BaseError
+from rasterio.enums import MaskFlags
+from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
+
+from ..errors import NotRaster, Unusable
+from ..grid import Window
+from ..model import Cells, Mask
+from .pool import Pool
+from .source import Source
+
+ERRORS = (RasterioError, CRSError, CPLE_BaseError)
+
+# Formats that hold their own cells. VRT and its kin read whatever file or URL they name.
+DRIVERS = [
+    *("GTiff", "JP2OpenJPEG", "GRIB", "HFA", "GPKG", "PNG", "JPEG", "GIF", "BMP", "WEBP"),
+    *("AAIGrid", "GRASSASCIIGrid", "GSAG", "GSBG", "GS7BG", "SAGA", "RST", "PCRaster"),
+    *("SRTMHGT", "DTED", "USGSDEM", "ENVI", "EHdr"),
+]
+
+# Listing a folder of thousands of tiles at each open costs more than probing for sidecars.
+os.environ.setdefault("GDAL_DISABLE_READDIR_ON_OPEN", "TRUE")
+warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+
+_pool = Pool(128)
+
+
+@contextmanager
+def inspect(path: str, **options: Any) -> Iterator[DatasetReader]:
+    """Opens a file of unknown format, making sure that it leads to no other dataset."""
+    with rasterio.Env():
+        try:
+            dataset = DatasetReader(path, driver=DRIVERS, **options)
+        except ERRORS:
+            raise _not_opened(path) from None
+        with dataset:
+            _refuse_references(dataset, path)
+            try:
+                yield dataset
+            except ERRORS:
+                raise Unusable("The file is damaged or incomplete. Copy it again.") from None
+
+
+def _not_opened(path: str) -> Unusable:
+    with open(path, "rb") as file:
+        start = file.read(1024)
+    if b"<VRTDataset" in start:
+        return Unusable("A VRT only points to other files. Add those, with --mosaic or --series.")
+    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        return Unusable("This TIFF is damaged or incomplete. Copy it again.")
+    if start.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):
+        return NotRaster(
+            "This text has a byte-order mark. If it is a grid, save it as plain ASCII."
+        )
+    return NotRaster("This is not a raster in a known format. Convert it to GeoTIFF.")
+
+
+def _refuse_references(dataset: DatasetReader, path: str) -> None:
+    """GDAL opens overviews and masks with any driver, so they could stand for any file."""
+    if dataset.tags(ns="OVERVIEWS"):
+        raise Unusable("The file names another file as its overviews. Rebuild them with gdaladdo.")
+    if any(os.path.dirname(name) != os.path.dirname(path) for name in dataset.files):
+        raise Unusable("The file keeps its cells in another folder. Convert it to GeoTIFF.")
+    for suffix in (".ovr", ".OVR", ".msk", ".MSK"):
+        if os.path.exists(path + suffix):
+            try:
+                with open(path + suffix, "rb") as file:
+                    is_tiff = file.read(4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+                if not is_tiff:
+                    raise Unusable
+                with inspect(path + suffix):
+                    pass
+            except Unusable:
+                raise Unusable(
+                    f"Its {suffix} sidecar is not a plain TIFF. Remove or rebuild it."
+                ) from None
+
+
+def read(
+    source: Source,
+    bands: list[Any],
+    overview: int | None,
+    window: Window,
+    out: Cells,
+    with_mask: bool,
+) -> Mask | None:
+    """Fills `out`, and returns the file's own mask if it has one."""
+
+    def open_source() -> DatasetReader:
+        options: dict[str, Any] = {} if overview is None else {"overview_level": overview}
+        if source.driver == "GTiff":  # the catalogue has the CRS, and parsing it is slow
+            options["georef_sources"] = "NONE"
+        with rasterio.Env():
+            return DatasetReader(source.path, driver=source.driver, **options)
+
+    try:
+        with _pool.borrow((source.path, source.stamp, overview), open_source) as dataset:
+            area = rasterio.windows.Window(*window)
+            dataset.read(bands, out=out, window=area)
+            if with_mask and MaskFlags.per_dataset in dataset.mask_flag_enums[0]:
+                valid: Mask = dataset.read_masks(1, window=area) > 0
+                return valid
+    except ERRORS as error:
+        raise Unusable("Its file is damaged.") from error
+    return None

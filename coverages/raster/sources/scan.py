@@ -1,0 +1,143 @@
+"""What a file holds, read once when it is registered."""
+
+import math
+import os
+from dataclasses import replace
+from typing import Any
+
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.io import DatasetReader
+
+from ..crs import Crs, identify
+from ..errors import NeedsCrs, Unusable
+from ..grid import IMAGE, Grid, Transform
+from ..model import Field, Raster, nodata_value
+from ..text import ncname, printable, unique
+from . import cf, gdal, netcdf
+from .source import Scan, Source
+
+_COLOURS = {"red", "green", "blue", "alpha", "cyan", "magenta", "yellow", "black", "nir", "swir"}
+_WORLD_FILES = (".wld", ".tfw", ".tifw", ".jgw", ".pgw", ".j2w")
+
+
+def scan(path: str, crs: Crs | None = None) -> list[Scan]:
+    """The rasters in a file. `crs` overrides the file's own."""
+    if not os.path.isfile(path):
+        raise Unusable("There is no such file.")
+    if printable(path) != path:
+        raise Unusable("Its name has control characters or is not UTF-8. Rename it.")
+    try:
+        before = os.stat(path)
+        if not before.st_size:
+            raise Unusable("The file is empty.")
+        scans = cf.scan(path, crs) if netcdf.is_netcdf(path) else [_scan_with_gdal(path, crs)]
+    except OSError as error:
+        raise Unusable(f"The file cannot be read: {error.strerror}.") from None
+    stamp = scans[0].source.current_stamp()
+    if stamp[:2] != (before.st_size, before.st_mtime_ns):
+        raise Unusable("The file is still being written. Try again when it is whole.")
+    return [replace(found, source=replace(found.source, stamp=stamp)) for found in scans]
+
+
+def _scan_with_gdal(path: str, crs: Crs | None) -> Scan:
+    with gdal.inspect(path) as dataset:
+        if not dataset.count:
+            raise Unusable(
+                "The file holds several rasters or none. Extract one with gdal_translate."
+            )
+        if any(dtype.startswith("complex") for dtype in dataset.dtypes):
+            raise Unusable("Its cells are complex numbers. Split them into real bands first.")
+        grid = _grid(dataset, crs)
+        # A file that was cut short fails at its last cell.
+        dataset.read(
+            dataset.count, window=((grid.height - 1, grid.height), (grid.width - 1, grid.width))
+        )
+        overviews = tuple(_overview_size(path, level) for level in range(len(dataset.overviews(1))))
+        flags = dataset.mask_flag_enums[0]
+        has_palette = dataset.colorinterp[0] == ColorInterp.palette
+        raster = Raster(
+            grid,
+            _fields(dataset),
+            palette=tuple(dataset.colormap(1).values()) if has_palette else (),
+            is_masked=MaskFlags.per_dataset in flags
+            and not {MaskFlags.alpha, MaskFlags.nodata} & set(flags),
+            is_one_bit=dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS") == "1",
+            overviews=overviews,
+        )
+        source = Source(
+            path,
+            dataset.driver,
+            grid.whole,
+            tuple(dataset.indexes),
+            sidecars=tuple(name for name in dataset.files if name != path),
+            overviews=overviews,
+            is_tiled=dataset.block_shapes[0][1] < grid.width,
+        )
+        return Scan(raster, source)
+
+
+def _overview_size(path: str, level: int) -> tuple[int, int]:
+    with gdal.inspect(path, overview_level=level) as overview:
+        return overview.width, overview.height
+
+
+def _grid(dataset: DatasetReader, crs: Crs | None) -> Grid:
+    transform = Transform(*(value + 0.0 for value in dataset.transform[:6]))
+    if dataset.transform.is_identity:
+        if dataset.gcps[0] or dataset.rpcs:
+            raise Unusable(
+                "It is placed by control points, not on a grid. Rectify it with gdalwarp."
+            )
+        stem = os.path.splitext(dataset.name)[0]
+        if any(os.path.exists(stem + suffix) for suffix in _WORLD_FILES):
+            raise Unusable(
+                "Its world file cannot be read. Save it as six numbers, one a line, in plain ASCII."
+            )
+        if crs:
+            raise Unusable(
+                "It has no geotransform for the CRS to apply to. Add a world file, or give no CRS."
+            )
+        return Grid(dataset.width, dataset.height, IMAGE, None)
+    if not all(map(math.isfinite, transform)) or dataset.transform.is_degenerate:
+        raise Unusable("Its geotransform gives the cells no size. Mend it with gdal_edit.")
+    if crs is None and not dataset.crs:
+        raise NeedsCrs(
+            "It has a geotransform but no readable CRS. Name one with --crs, such as EPSG:4326."
+        )
+    return Grid(
+        dataset.width,
+        dataset.height,
+        transform,
+        crs or identify(dataset.crs.to_wkt(version="WKT2_2019")),
+    )
+
+
+def _fields(dataset: DatasetReader) -> tuple[Field, ...]:
+    fields: dict[str, Field] = {}
+    columns = (dataset.dtypes, dataset.nodatavals, dataset.units, dataset.scales, dataset.offsets)
+    bands = zip(dataset.indexes, dataset.descriptions, dataset.colorinterp, *columns, strict=True)
+    for index, label, interpretation, dtype, nodata, unit, scale, offset in bands:
+        colour, label = interpretation.name, printable(label or "")
+        name = unique(ncname(label, colour if colour in _COLOURS else f"band{index}"), fields)
+        description = printable(dataset.tags(index).get("GRIB_COMMENT", "")) or (
+            label if label != name else ""
+        )
+        fields[name] = Field(
+            name,
+            dtype,
+            _nodata(nodata, dtype),
+            printable(unit or ""),
+            scale,
+            offset,
+            description,
+            colour,
+            label,
+        )
+    return tuple(fields.values())
+
+
+def _nodata(value: Any, dtype: str) -> float | None:
+    try:
+        return None if value is None else nodata_value(value, dtype)
+    except ValueError:  # no cell can hold it, so it marks none
+        return None

@@ -1,0 +1,109 @@
+"""Writing what files say into a coverage's rows, while keeping a curator's edits."""
+
+from dataclasses import replace
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+
+from ..models import Coverage, Field, Source
+from ..raster.crs import identify
+from ..raster.errors import NeedsCrs, Unusable
+from ..raster.model import Raster
+from ..raster.sources import source
+from ..raster.sources.combine import Combination, as_step
+from ..raster.sources.scan import scan
+from ..raster.text import unique
+
+
+def scan_with(path: str, crs: str, *, overrides: bool) -> list[source.Scan]:
+    """`crs` serves a file that has none, and any file when it `overrides`."""
+    if not (crs and overrides):
+        try:
+            return scan(path)
+        except NeedsCrs:
+            if not crs:
+                raise
+    return scan(path, identify(crs))
+
+
+def scan_member(coverage: Coverage, path: str, bands: tuple[int | str, ...] = ()) -> source.Scan:
+    """The raster of a file that belongs in this coverage: the one with these bands, or the first."""
+    options = coverage.options
+    scans = scan_with(path, options.get("crs", ""), overrides=options.get("overrides_crs", False))
+    found = next((each for each in scans if set(each.source.bands) & set(bands)), scans[0])
+    if coverage.is_series:
+        return as_step(found, options.get("date_pattern", ""))
+    return replace(found, source=replace(found.source, dates=()))
+
+
+def combination_of(
+    coverage: Coverage, first: Raster | None, kept: list[source.Source]
+) -> Combination:
+    """Starts from the sources that are kept, or afresh from the `first` file's raster."""
+    if kept or first is None:
+        first = coverage.raster(row.unedited() for row in coverage.fields.all())
+    return Combination(first, kept, is_series=coverage.is_series, is_mosaic=coverage.is_mosaic)
+
+
+@transaction.atomic
+def save(coverage: Coverage, raster: Raster, sources: list[source.Source]) -> None:
+    earlier = list(coverage.fields.all()) if coverage.pk else []
+    coverage.set_raster(raster)
+    coverage.save()
+    fields = [Field.of(coverage, position, field) for position, field in enumerate(raster.fields)]
+    _carry_edits(earlier, fields)
+    if earlier:
+        coverage.fields.all().delete()
+        coverage.sources.all().delete()
+    Field.objects.bulk_create(fields)
+    Source.objects.bulk_create((Source.of(coverage, each) for each in sources), batch_size=500)
+
+
+def _carry_edits(earlier: list[Field], fields: list[Field]) -> None:
+    by_name = {row.in_file["name"]: row for row in earlier}
+    taken: set[str] = set()
+    for position, field in enumerate(fields):
+        is_renamed_in_file = len(earlier) == len(fields) and not by_name.keys() & {
+            f.in_file["name"] for f in fields
+        }
+        before = earlier[position] if is_renamed_in_file else by_name.get(field.name)
+        if before:
+            field.pk = before.pk  # an admin form that is open refers to it
+            for name, value in before.edits().items():
+                setattr(field, name, value)
+            try:
+                field.clean()
+            except ValidationError:  # the file's type changed, and cannot hold that nodata
+                field.nodata = field.in_file["nodata"]
+        field.name = unique(field.name, taken)
+        taken.add(field.name)
+
+
+def refresh(pk: int, *, force: bool = False) -> bool:
+    """Reads changed files again, or all when forced. Returns whether it had any to read."""
+    coverage = Coverage.objects.filter(pk=pk).first()
+    if coverage is None:
+        return False
+    sources = [row.frozen() for row in coverage.sources.all()]
+    # A missing file keeps its place: it may come back, and the others still serve.
+    changed = [
+        each
+        for each in sources
+        if (stamp := each.current_stamp()) and (force or stamp != each.stamp)
+    ]
+    if not changed:
+        if force:
+            raise Unusable("Its file is missing or cannot be read.")
+        return False
+    scans = [scan_member(coverage, each.path, each.bands) for each in changed]
+    paths = {each.path for each in changed}
+    combination = combination_of(
+        coverage, scans[0].raster, [each for each in sources if each.path not in paths]
+    )
+    for found in scans:
+        combination.add(found)
+    with transaction.atomic():
+        latest = Coverage.objects.select_for_update().filter(pk=pk).first()
+        if latest and latest.revision == coverage.revision:  # else another process was quicker
+            save(latest, *combination.result())
+    return True

@@ -1,0 +1,96 @@
+"""Uploaded files, each batch in a folder of its own."""
+
+import re
+import shutil
+import stat
+import time
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
+
+from django.conf import settings
+from django.core.files.storage import FileSystemStorage
+from django.core.files.uploadedfile import UploadedFile
+
+from ..models import Coverage, Source
+from ..raster.errors import Unusable
+from ..raster.text import byte_size
+
+MAX_ENTRIES = 10_000
+KEPT_FOR = 86400  # seconds that an upload waits for its form to be corrected
+
+_BATCH = re.compile(r"[0-9a-f]{32}")
+_NEVER_KEPT = (".aux", ".rrd")  # Erdas sidecars, which can name other files
+
+
+def stage(files: Iterable[UploadedFile]) -> Path:
+    """Stores the files, and what zip archives hold, in a new folder."""
+    for earlier in settings.UPLOADS_DIR.glob("*"):
+        if _BATCH.fullmatch(earlier.name) and time.time() - earlier.stat().st_mtime > KEPT_FOR:
+            remove_if_unused(earlier)
+    folder: Path = settings.UPLOADS_DIR / uuid.uuid4().hex
+    folder.mkdir(parents=True)
+    try:
+        for file in files:
+            name = file.name or "upload"
+            if name.lower().endswith(".zip"):
+                _unpack(file, folder)
+            elif not name.lower().endswith(_NEVER_KEPT):
+                FileSystemStorage(folder).save(name, file)
+    except (Unusable, OSError) as problem:
+        shutil.rmtree(folder)
+        raise (
+            problem
+            if isinstance(problem, Unusable)
+            else Unusable(f"The upload could not be stored: {problem.strerror}.")
+        ) from None
+    return folder
+
+
+def staged(name: str) -> Path | None:
+    """An earlier upload that no coverage uses yet."""
+    folder: Path = settings.UPLOADS_DIR / name
+    return folder if _BATCH.fullmatch(name) and folder.is_dir() else None
+
+
+def folders_of(coverage: Coverage) -> set[Path]:
+    paths = coverage.sources.filter(path__startswith="uploads/").values_list("path", flat=True)
+    return {folder for name in {path.split("/")[1] for path in paths} if (folder := staged(name))}
+
+
+def remove_if_unused(folder: Path) -> None:
+    if not Source.objects.filter(path__startswith=f"{Source.stored(str(folder))}/").exists():
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _unpack(file: UploadedFile, folder: Path) -> None:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+            if (
+                len(entries) > MAX_ENTRIES
+                or sum(entry.file_size for entry in entries) > settings.UPLOAD_LIMIT
+            ):
+                raise Unusable(
+                    f"A zip holds {MAX_ENTRIES} files and {byte_size(settings.UPLOAD_LIMIT)} at most. Split it."
+                )
+            for entry in entries:
+                name = PurePosixPath(entry.filename.replace("\\", "/"))
+                if (
+                    name.is_absolute()
+                    or ".." in name.parts
+                    or stat.S_ISLNK(entry.external_attr >> 16)
+                ):
+                    raise Unusable(
+                        f"The zip's entry '{entry.filename}' leads out of it. Zip the plain files."
+                    )
+                if not name.name.lower().endswith(_NEVER_KEPT):
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    with archive.open(entry) as packed, (folder / name).open("xb") as unpacked:
+                        shutil.copyfileobj(packed, unpacked, 2**20)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+        raise Unusable(
+            f"{file.name} is damaged, encrypted or not a plain zip. Zip the files again."
+        ) from None

@@ -1,0 +1,85 @@
+"""From a request to an extraction, on a description that is true to the files."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from . import catalogue
+from .catalogue import Description, Viewer
+from .raster.errors import Refusal, SourceChanged, Unusable
+from .raster.extraction import Extraction
+from .raster.request import CoverageRequest
+from .raster.text import byte_size
+from .registration import refresh
+
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Client:
+    viewer: Viewer
+    site: str  # our address, as this client reaches it
+    address: str = ""
+    has_left: Callable[[], bool] = lambda: False
+
+
+def up_to_date(identifier: str, viewer: Viewer, work: Callable[[Description], T]) -> T:
+    """Does work on a coverage. If a file turns out to have changed, reads it again and starts over."""
+    try:
+        for _ in range(4):
+            [coverage] = catalogue.current().find([identifier], viewer)
+            try:
+                return work(coverage)
+            except SourceChanged:
+                refresh(coverage.pk)
+    except Unusable as problem:
+        logger.warning("%s cannot be read: %s %s", identifier, problem, problem.__cause__ or "")
+        text = f"The coverage '{identifier}' cannot be read. {problem} Tell the service's provider."
+        raise Refusal("NoApplicableCode", text, identifier) from None
+    raise Refusal(
+        "ServerBusy",
+        f"The coverage '{identifier}' is being rewritten. Try again shortly.",
+        identifier,
+    )
+
+
+def describe(identifiers: list[str], viewer: Viewer) -> list[Description]:
+    """Descriptions that follow a file which has changed. One that cannot be read keeps its last."""
+    coverages = catalogue.current().find(identifiers, viewer)
+    changed = [coverage for coverage in coverages if _has_changed(coverage)]
+    for coverage in changed:
+        with suppress(Unusable):
+            refresh(coverage.pk)
+    return catalogue.current().find(identifiers, viewer) if changed else coverages
+
+
+def _has_changed(coverage: Description) -> bool:
+    """For a coverage of one file. Those of a series or mosaic are checked as they are read."""
+    try:
+        source, *others = coverage.store.sources[:2]
+    except SourceChanged:
+        return True
+    return not others and source.current_stamp() not in ((), source.stamp)
+
+
+def prepare(coverage: Description, request: CoverageRequest, site: str) -> Extraction:
+    try:
+        return Extraction.prepare(
+            coverage.raster, request, coverage.native_format, coverage.about(site)
+        )
+    except Refusal:
+        if _has_changed(coverage):  # the request may be right for the file as it now is
+            raise SourceChanged(coverage.identifier) from None
+        raise
+
+
+def too_large(extraction: Extraction, limit: int, what: str, cure: str) -> Refusal:
+    text = (
+        f"This request takes {byte_size(extraction.cost)} of cells ({extraction.cost} bytes), "
+        f"and the limit for {what} is {byte_size(limit)} ({limit} bytes). {cure}"
+    )
+    return Refusal("SizeLimitExceeded", text)

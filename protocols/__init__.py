@@ -1,0 +1,1 @@
+"""How coverages are asked for. Decoders check syntax; the `coverages` app checks meaning."""

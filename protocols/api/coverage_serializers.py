@@ -1,0 +1,151 @@
+"""Coverages as JSON, going out and coming in."""
+
+import math
+from typing import Any
+from urllib.parse import quote
+
+from django.contrib.auth.models import Group
+from rest_framework import serializers
+from rest_framework.validators import UniqueValidator
+
+from coverages.catalogue import Description
+from coverages.models import Coverage, Visibility
+from coverages.models.validators import validate_ncname, validate_text
+from coverages.raster.model import Axis, Field
+from coverages.raster.text import MAX_NAME, number
+
+
+class FieldSerializer(serializers.Serializer[Field]):
+    name = serializers.CharField()
+    type = serializers.CharField(source="dtype")
+    nodata = serializers.SerializerMethodField(help_text="NaN and infinities come as text.")
+    unit = serializers.CharField()
+    scale = serializers.FloatField()
+    offset = serializers.FloatField()
+    description = serializers.CharField()
+
+    def get_nodata(self, field: Field) -> float | str | None:
+        return (
+            field.nodata
+            if field.nodata is None or math.isfinite(field.nodata)
+            else number(field.nodata)
+        )
+
+
+class AxisSerializer(serializers.Serializer[Axis]):
+    name = serializers.CharField(source="label")
+    positions = serializers.SerializerMethodField()
+    unit = serializers.CharField()
+    calendar = serializers.CharField()
+
+    def get_positions(self, axis: Axis) -> list[str | float]:
+        return list(axis.dates or axis.values)
+
+
+class CoverageSerializer(serializers.Serializer[Any]):
+    id = serializers.CharField(source="identifier")
+    url = serializers.SerializerMethodField()
+    title = serializers.CharField()
+    abstract = serializers.CharField()
+    keywords = serializers.ListField(child=serializers.CharField())
+    attribution = serializers.CharField()
+    visibility = serializers.ChoiceField(Visibility.choices)
+    native_format = serializers.CharField()
+    crs = serializers.SerializerMethodField()
+    axis_labels = serializers.ListField(
+        child=serializers.CharField(), source="raster.grid.labels", help_text="Of x and y."
+    )
+    width = serializers.IntegerField(source="raster.grid.width")
+    height = serializers.IntegerField(source="raster.grid.height")
+    transform = serializers.ListField(
+        child=serializers.FloatField(),
+        source="raster.grid.transform",
+        help_text="In rasterio's order.",
+    )
+    bounds = serializers.ListField(
+        child=serializers.FloatField(),
+        source="raster.grid.bounds",
+        help_text="In its CRS, x first.",
+    )
+    bbox = serializers.SerializerMethodField(
+        help_text="In WGS 84; west is greater than east across the antimeridian."
+    )
+    axes = AxisSerializer(many=True, source="raster.axes")
+
+    def get_fields(self) -> dict[str, Any]:
+        # `fields` cannot be declared above: a serializer has an attribute of that name.
+        return super().get_fields() | {"fields": FieldSerializer(many=True, source="raster.fields")}
+
+    def get_url(self, coverage: Description) -> str:
+        return f"{self.context['site']}/api/coverages/{quote(coverage.identifier)}/"
+
+    def get_crs(self, coverage: Description) -> str | None:
+        crs = coverage.raster.grid.crs
+        return crs.uri(self.context["site"]) if crs else None
+
+    def get_bbox(self, coverage: Description) -> list[float] | None:
+        return list(coverage.wgs84) if coverage.raster.grid.crs else None
+
+
+class _Strict:
+    """Refuses a key that it would otherwise drop without a word."""
+
+    fields: Any
+
+    def to_internal_value(self, data: Any) -> Any:
+        if unknown := sorted(set(data) - set(self.fields)):
+            raise serializers.ValidationError(
+                {unknown[0]: [f"This cannot be set. Use {', '.join(self.fields)}."]}
+            )
+        return super().to_internal_value(data)  # type: ignore[misc]
+
+
+class RegistrationSerializer(_Strict, serializers.Serializer[Any]):
+    path = serializers.CharField(
+        help_text="A file or folder on the server, inside GRIDHOUSE_ROOTS."
+    )
+    id = serializers.CharField(
+        source="identifier", required=False, max_length=MAX_NAME, validators=[validate_ncname]
+    )
+    title = serializers.CharField(required=False, max_length=300, validators=[validate_text])
+    crs = serializers.CharField(required=False)
+    native_format = serializers.CharField(required=False)
+    visibility = serializers.ChoiceField(Visibility.choices, required=False)
+    series = serializers.BooleanField(required=False)
+    mosaic = serializers.BooleanField(required=False)
+    date_pattern = serializers.CharField(required=False)
+
+
+class EditSerializer(_Strict, serializers.ModelSerializer[Coverage]):
+    id = serializers.CharField(
+        source="identifier",
+        max_length=MAX_NAME,
+        validators=[validate_ncname, UniqueValidator(Coverage.objects.all())],
+    )
+    keywords = serializers.ListField(child=serializers.CharField(validators=[validate_text]))
+    groups = serializers.SlugRelatedField(
+        many=True, slug_field="name", queryset=Group.objects.all()
+    )
+
+    class Meta:
+        model = Coverage
+        fields = (
+            "id",
+            "title",
+            "abstract",
+            "keywords",
+            "attribution",
+            "visibility",
+            "groups",
+            "native_format",
+        )
+
+    def validate_keywords(self, keywords: list[str]) -> str:
+        if len(text := ", ".join(keywords)) > 1000:
+            raise serializers.ValidationError("Keep the keywords to 1,000 characters in all.")
+        return text
+
+    def validate_native_format(self, media_type: str) -> str:
+        if isinstance(self.instance, Coverage):
+            self.instance.check_native_format(media_type)
+        return media_type

@@ -1,0 +1,26 @@
+"""Request bodies."""
+
+import json
+from typing import Any
+
+from rest_framework.exceptions import ParseError
+from rest_framework.parsers import BaseParser
+
+from coverages.raster.text import printable
+
+from ..ows.body import decode
+
+
+class JsonParser(BaseParser):
+    """A JSON object, in whichever encoding an editor saved it."""
+
+    media_type = "application/json"
+
+    def parse(self, stream: Any, media_type: str | None = None, parser_context: Any = None) -> Any:
+        try:
+            data = json.loads(decode(stream.read(), media_type or "").lstrip("\ufeff"))
+        except (ValueError, RecursionError) as error:
+            raise ParseError(f"The body is not JSON: {error}.") from None
+        if not isinstance(data, dict):
+            raise ParseError("The body is one JSON object, in braces.")
+        return {printable(key): value for key, value in data.items()}

@@ -1,0 +1,17 @@
+from django.urls import path
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
+from rest_framework.routers import SimpleRouter
+
+from .coverages import CoverageViews
+from .exports import ExportViews
+
+router = SimpleRouter(use_regex_path=False)
+router.register("coverages", CoverageViews, "api-coverage")
+router.register("exports", ExportViews, "api-export")
+
+urlpatterns = [
+    path("", SpectacularSwaggerView.as_view(), name="api"),
+    path("docs/", SpectacularSwaggerView.as_view()),
+    path("schema/", SpectacularAPIView.as_view(), name="schema"),
+    *router.urls,
+]

@@ -1,0 +1,157 @@
+"""/wcs: finds the binding and version, decodes, answers, and frames the answer."""
+
+import logging
+import re
+from collections.abc import Callable
+
+from django.db import OperationalError
+from django.http import HttpRequest, HttpResponseNotAllowed
+from django.http.response import HttpResponseBase
+
+from coverages.delivery import deliver
+from coverages.exports import jobs
+from coverages.raster.errors import Refusal
+from coverages.raster.request import CoverageRequest
+from coverages.retrieval import Client, describe
+
+from .api.exports import accepted_response
+from .client import client_of
+from .ows.body import name_of, parse_xml, read_body
+from .ows.errors import error_response, syntax_error
+from .ows.kvp import Kvp
+from .soap import envelope
+from .soap.wsdl import describe_endpoint
+from .wcs1 import documents as wcs1_documents
+from .wcs1 import kvp as wcs1
+from .wcs2 import capabilities, coverage, descriptions
+from .wcs2 import kvp as wcs2_kvp
+from .wcs2 import operations as wcs2
+from .wcs2 import xml as wcs2_xml
+from .wqs import query as wqs
+
+logger = logging.getLogger(__name__)
+
+OPERATION = "gridhouse.operation"  # in the WSGI environment: its name and coverage, for the log
+
+Operation = (
+    wcs2.GetCapabilities
+    | wcs2.DescribeCoverage
+    | wcs2.GetCoverage
+    | wqs.Query
+    | wcs1.GetCapabilities
+    | wcs1.DescribeCoverage
+    | wcs1.GetCoverage
+)
+
+_OPENS_ENVELOPE = re.compile(r"<(\w+:)?Envelope\b")
+
+
+def serve(request: HttpRequest) -> HttpResponseBase:
+    if request.method not in ("GET", "HEAD", "POST"):
+        return HttpResponseNotAllowed(["GET", "HEAD", "POST"])
+    exchange = _Exchange(request)
+    try:
+        response = exchange.answer()
+    except Refusal as refusal:
+        response = exchange.refuse(refusal)
+    except envelope.ProtocolFault as fault:
+        response = fault.response
+    except OperationalError as error:
+        logger.error("The database failed: %s", error)
+        response = exchange.refuse(
+            Refusal("ServerBusy", "The catalogue cannot be reached. Try again shortly.")
+        )
+    except Exception:
+        logger.exception("A request failed")
+        response = exchange.refuse(
+            Refusal(
+                "NoApplicableCode",
+                "The request failed unexpectedly. The server's log has the cause.",
+            )
+        )
+    response["X-Content-Type-Options"] = "nosniff"
+    return response
+
+
+class _Exchange:
+    """One request. Its binding is noted as soon as it is known, since errors are framed in it too."""
+
+    def __init__(self, request: HttpRequest) -> None:
+        self._request = request
+        self.refuse: Callable[[Refusal], HttpResponseBase] = error_response
+
+    @property
+    def _is_soap(self) -> bool:
+        return self.refuse is envelope.fault_response
+
+    def answer(self) -> HttpResponseBase:
+        request = self._request
+        query = (
+            request.META.get("QUERY_STRING", "")
+            .encode("latin-1", "replace")
+            .decode(errors="replace")
+        )
+        if query.lower().rstrip("=") == "wsdl" and request.method != "POST":
+            return describe_endpoint(client_of(request).site).response(request)
+        operation = self._decode(query, read_body(request) if request.method == "POST" else "")
+        request.META[OPERATION] = type(operation).__name__, _subject(operation)
+        client = client_of(request)
+        match operation:
+            case wcs2.GetCoverage():
+                return self._cells(operation.request, client, operation.is_multipart)
+            case wcs1.GetCoverage():
+                [described] = describe([operation.coverage], client.viewer)
+                return self._cells(wcs1.coverage_request(operation, described.raster), client)
+            case wcs2.GetCapabilities():
+                document = capabilities.answer(operation, client)
+            case wcs2.DescribeCoverage():
+                document = descriptions.answer(operation, client)
+            case wcs1.GetCapabilities():
+                document = wcs1_documents.capabilities(operation, client)
+            case wcs1.DescribeCoverage():
+                document = wcs1_documents.descriptions(operation, client)
+            case wqs.Query():
+                document = wqs.answer(operation, client, in_envelope=self._is_soap)
+        return envelope.document_response(document) if self._is_soap else document.response(request)
+
+    def _decode(self, query: str, body: str) -> Operation:
+        """The body decides the binding, since clients send all sorts of Content-Type."""
+        if body.startswith("<"):
+            if _OPENS_ENVELOPE.search(body[:2000]):  # in case it does not parse
+                self.refuse = envelope.fault_response
+            root = parse_xml(body)
+            self.refuse = envelope.fault_response if name_of(root) == "Envelope" else error_response
+            root = envelope.request_in(root) if self._is_soap else root
+            return (
+                wqs.decode_xml(root) if name_of(root).lower() == "query" else wcs2_xml.decode(root)
+            )
+        if body and not re.match(r"[?&]?[\w:]+=", body):
+            raise syntax_error("The body is neither XML nor key=value pairs.", "request")
+        kvp = Kvp.parse(f"{query}&{body.lstrip('?')}" if body else query)
+        if (kvp.get("request") or "").lower() == "query":
+            return wqs.decode_kvp(kvp)
+        if wcs1.is_wanted(kvp):
+            self.refuse = wcs1_documents.exception_response
+            return wcs1.decode(kvp)
+        return wcs2_kvp.decode(kvp)
+
+    def _cells(
+        self, request: CoverageRequest, client: Client, is_multipart: bool = False
+    ) -> HttpResponseBase:
+        if "respond-async" in self._request.META.get("HTTP_PREFER", "").lower():
+            return accepted_response(jobs.submit(request, client), client.site)
+        delivery = deliver(request, client)
+        if self._is_soap:
+            return envelope.coverage_response(delivery, is_multipart)
+        return coverage.as_multipart(delivery) if is_multipart else coverage.as_file(delivery)
+
+
+def _subject(operation: Operation) -> str:
+    match operation:
+        case wcs2.GetCoverage():
+            return operation.request.coverage
+        case wcs1.GetCoverage():
+            return operation.coverage
+        case wcs1.DescribeCoverage() | wcs2.DescribeCoverage():
+            return ",".join(operation.coverages) or "-"
+    return "-"

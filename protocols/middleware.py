@@ -1,0 +1,78 @@
+"""Around every request: the log line, CORS, and the short way to /wcs."""
+
+import logging
+import re
+import time
+from collections.abc import Callable
+from urllib.parse import quote
+
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
+
+from coverages.raster.text import byte_size
+
+from . import endpoint
+from .ows.body import TOO_LARGE
+
+logger = logging.getLogger(__name__)
+
+Handler = Callable[[HttpRequest], HttpResponseBase]
+
+OWS_PATHS = ("/wcs", "/wcs/", "/ows", "/ows/")
+_PUBLIC_PATHS = (*OWS_PATHS, "/api/", "/crs/", "/healthz")
+_JOB_ID = re.compile(r"(?<=[0-9a-f]{8})-[0-9a-f-]{27}")  # the whole id would open the job
+
+
+def log_requests(get_response: Handler) -> Handler:
+    def middleware(request: HttpRequest) -> HttpResponseBase:
+        started = time.perf_counter()
+        response = get_response(request)
+        operation, coverage = request.META.get(endpoint.OPERATION, ("-", "-"))
+        logger.info(
+            "%s %s operation=%s coverage=%s status=%d bytes=%s ms=%.1f",
+            request.method,
+            _JOB_ID.sub("", quote(request.path_info[:200])),
+            operation,
+            quote(coverage[:200], safe=","),
+            response.status_code,
+            response.get("Content-Length", 0),
+            (time.perf_counter() - started) * 1000,
+        )
+        return response
+
+    return middleware
+
+
+def allow_other_origins(get_response: Handler) -> Handler:
+    """Any page may call the public endpoints. With *, browsers keep cookies out of it."""
+
+    def middleware(request: HttpRequest) -> HttpResponseBase:
+        if not request.path_info.startswith(_PUBLIC_PATHS):
+            return get_response(request)
+        response: HttpResponseBase
+        if request.method == "OPTIONS":
+            response = HttpResponse(status=204)
+            response["Access-Control-Allow-Methods"] = "GET, HEAD, POST, PUT, PATCH, DELETE"
+            response["Access-Control-Allow-Headers"] = (
+                "Authorization, Content-Type, If-None-Match, If-Range, Prefer, Range, SOAPAction"
+            )
+            response["Access-Control-Max-Age"] = "86400"
+        else:
+            response = get_response(request)
+            response["Access-Control-Expose-Headers"] = "*"
+        response["Access-Control-Allow-Origin"] = "*"
+        return response
+
+    return middleware
+
+
+def answer_ows(get_response: Handler) -> Handler:
+    def middleware(request: HttpRequest) -> HttpResponseBase:
+        if request.path_info in OWS_PATHS:
+            return endpoint.serve(request)
+        if limit := request.META.get(TOO_LARGE):
+            text = f"The request's body is larger than {byte_size(limit)}, the limit. To upload, sign in to the admin."
+            return HttpResponse(text, "text/plain", 413)
+        return get_response(request)
+
+    return middleware

@@ -1,0 +1,1 @@
+"""What every OGC protocol here shares: errors, KVP, safe XML and answers."""

@@ -1,0 +1,122 @@
+"""Documents and files as HTTP responses."""
+
+import gzip
+import hashlib
+import os
+import re
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, BinaryIO
+
+from django.http import HttpRequest, HttpResponse, HttpResponseNotModified, StreamingHttpResponse
+from django.http.response import HttpResponseBase
+
+XML = "application/xml; charset=utf-8"
+DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
+
+Content = Sequence[bytes | memoryview | BinaryIO]
+
+_TAKES_GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(?:\.0*)?\s*(?:,|$))")
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    body: bytes
+    media_type: str = XML
+
+    @classmethod
+    def xml(cls, markup: str) -> "Document":
+        return cls(DECLARATION + markup.encode())
+
+    @property
+    def markup(self) -> bytes:
+        return self.body.removeprefix(DECLARATION)
+
+    @cached_property
+    def etag(self) -> str:
+        return f'"{hashlib.sha256(self.body).hexdigest()[:32]}"'
+
+    @cached_property
+    def gzipped(self) -> bytes:
+        return gzip.compress(self.body, 4, mtime=0)
+
+    def response(self, request: HttpRequest) -> HttpResponseBase:
+        # What a document holds depends on who asks, and an edit must show at once.
+        headers = {
+            "ETag": f"W/{self.etag}",
+            "Cache-Control": "private, no-cache",
+            "Vary": "Accept-Encoding, Authorization, Cookie",
+        }
+        if request.method != "POST" and self.etag in request.META.get("HTTP_IF_NONE_MATCH", ""):
+            return HttpResponseNotModified(headers=headers)
+        body = self.body
+        if len(body) > 500 and _TAKES_GZIP.search(request.META.get("HTTP_ACCEPT_ENCODING", "")):
+            body, headers["Content-Encoding"] = self.gzipped, "gzip"
+        return HttpResponse(
+            body, self.media_type, headers=headers | {"Content-Length": str(len(body))}
+        )
+
+
+class ContentResponse(StreamingHttpResponse):
+    """Buffers and open files, sent without copying and with their length."""
+
+    def __init__(self, content: Content, media_type: str, length: int | None = None) -> None:
+        """Files are sent from where they stand, and no more than `length` bytes in all."""
+        self._files = [part for part in content if not isinstance(part, bytes | memoryview)]
+        if length is None:
+            length = sum(
+                len(part)
+                if isinstance(part, bytes | memoryview)
+                else os.fstat(part.fileno()).st_size
+                for part in content
+            )
+        super().__init__(_chunks(content, length), content_type=media_type)
+        self["Content-Length"] = length
+        self["Cache-Control"] = "private, no-cache"
+
+    def make_bytes(self, value: Any) -> Any:
+        return value
+
+    def close(self) -> None:
+        for file in self._files:
+            file.close()
+        super().close()
+
+
+def _chunks(content: Content, length: int) -> Iterator[bytes | memoryview]:
+    for part in content:
+        if isinstance(part, bytes | memoryview):
+            length -= len(part)
+            yield part
+        else:
+            while chunk := part.read(min(length, 2**20)):
+                length -= len(chunk)
+                yield chunk
+
+
+def multipart(
+    root: bytes,
+    root_type: str,
+    attachment: Content,
+    media_type: str,
+    content_id: str,
+    disposition: str,
+) -> ContentResponse:
+    """RFC 2387: a root document, and the file that it refers to."""
+    boundary = uuid.uuid4().hex
+    first = f"--{boundary}\r\nContent-Type: {root_type}; charset=utf-8\r\nContent-ID: <description@gridhouse>\r\n\r\n"
+    second = (
+        f"\r\n--{boundary}\r\nContent-Type: {media_type}\r\nContent-Transfer-Encoding: binary\r\n"
+        f"Content-ID: <{content_id}>\r\nContent-Disposition: {disposition}\r\n\r\n"
+    )
+    content = [
+        first.encode() + root + second.encode(),
+        *attachment,
+        f"\r\n--{boundary}--\r\n".encode(),
+    ]
+    return ContentResponse(
+        content,
+        f'multipart/related; boundary={boundary}; type="{root_type}"; start="<description@gridhouse>"',
+    )

@@ -1,0 +1,143 @@
+from typing import Any
+from urllib.parse import urlencode
+
+from django.conf import settings
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse, JsonResponse, QueryDict
+from django.shortcuts import redirect
+
+from coverages import catalogue, facts
+from coverages.catalogue import Description
+from coverages.previews import LARGE, shape
+from coverages.raster.encoders import FORMATS
+from coverages.raster.errors import Refusal
+from coverages.raster.extraction import Extraction
+from coverages.raster.planning.plan import INTERPOLATIONS
+from coverages.raster.text import byte_size
+from coverages.retrieval import Client, describe
+
+from ..ows.kvp import Kvp
+from ..wcs2.kvp import decode_get_coverage
+from ..wqs import query as wqs
+from . import order
+from .base import page, show
+from .pictures import RAMP_CSS, drawn_for
+
+_EXAMPLES = {
+    "Identifiers of all coverages": "//CoverageId/text()",
+    "How many there are": "count(//coverage)",
+    "Formats": "//formatSupported/text()",
+    "Extent of the first": "//coverage[1]/boundedBy",
+    "Datacubes": "//coverage[@srsDimension > 2]/@id",
+    "Those with a field called red": "//coverage[rangeType//field/@name = 'red']/@id",
+}
+
+
+@page
+def home(request: HttpRequest, client: Client) -> HttpResponse:
+    search, coverages = (
+        request.GET.get("q", "").strip()[:200],
+        catalogue.current().coverages(client.viewer),
+    )
+    found = Paginator(
+        [each for each in coverages if each.matches(search)] if search else coverages, 24
+    )
+    return show(
+        request,
+        "home",
+        {
+            "site": client.site,
+            "search": search,
+            "page": found.get_page(request.GET.get("page")),
+            "is_empty": not coverages,
+        },
+    )
+
+
+@page
+def coverage(request: HttpRequest, client: Client, identifier: str) -> HttpResponse:
+    [found] = describe([identifier], client.viewer)
+    raster, grid = found.raster, found.raster.grid
+    context = {
+        "coverage": found,
+        "facts": facts.grid_facts(raster),
+        "links": facts.request_links(found, client.site)[:1],
+        "axes": [(axis, facts.step_names(axis)) for axis in raster.axes],
+        "shape": shape(found, LARGE),
+        "preview": drawn_for(request, client, identifier, LARGE, only_if_quick=True),
+        "ramp": RAMP_CSS,
+        "frame": {
+            "bounds": grid.bounds,
+            "cell": abs(complex(grid.transform.a, grid.transform.d)),
+            "isImage": not grid.crs,
+        },
+        "formats": FORMATS,
+        "interpolations": INTERPOLATIONS,
+    }
+    return show(request, "coverage", context)
+
+
+@page
+def download(request: HttpRequest, client: Client, identifier: str) -> HttpResponse:
+    """Leads to the file. The page's script asks for JSON instead, to say what it would get."""
+    [found] = describe([identifier], client.viewer)
+    wants_json = request.headers.get("Accept") == "application/json"
+    try:
+        estimate = _estimate(request.GET, found, client.site)
+    except Refusal as refusal:
+        if not wants_json:
+            raise
+        return JsonResponse({"problem": refusal.text})
+    return JsonResponse(estimate) if wants_json else redirect(estimate["url"])
+
+
+def _estimate(form: QueryDict, coverage: Description, site: str) -> dict[str, Any]:
+    pairs = order.parameters(form, coverage)
+    if ("rangeSubset", "") in pairs:
+        raise Refusal("InvalidParameterValue", "Tick at least one field.")
+    request = decode_get_coverage(Kvp(pairs)).request
+    extraction = Extraction.prepare(
+        coverage.raster, request, coverage.native_format, coverage.about(site)
+    )
+    result = extraction.plan.result
+    counts = (
+        result.grid.width,
+        result.grid.height,
+        *(len(axis) for axis in result.axes if len(axis) > 1),
+    )
+    cells = " \u00d7 ".join(f"{count:,}" for count in counts)
+    return {
+        "summary": f"{cells} cells, about {byte_size(extraction.size)} before compression",
+        "url": facts.wcs_link(site, "GetCoverage", *pairs),
+        "isLarge": extraction.cost > settings.INLINE_LIMIT,
+        "recipes": order.recipes(
+            site, pairs, extraction, needs_export=extraction.cost > settings.WAITING_LIMIT
+        ),
+    }
+
+
+@page
+def query(request: HttpRequest, client: Client) -> HttpResponse:
+    expression, format = request.GET.get("query", ""), request.GET.get("format", "text/plain")
+    context: dict[str, Any] = {
+        "expression": expression,
+        "format": format,
+        "examples": _EXAMPLES,
+        "formats": ("text/plain", "application/xml", "application/json"),
+    }
+    if expression:
+        pairs = [
+            ("service", "WQS"),
+            ("version", "1.0"),
+            ("request", "Query"),
+            ("query", expression),
+            ("format", format),
+        ]
+        context["url"] = f"{client.site}/wcs?{urlencode(pairs)}"
+        try:
+            context["result"] = wqs.answer(
+                wqs.decode_kvp(Kvp(pairs)), client, in_envelope=False
+            ).body.decode()
+        except Refusal as refusal:
+            context["problem"] = f"{refusal.code}: {refusal.text}"
+    return show(request, "query", context)

@@ -1,0 +1,19 @@
+"""The WSDL. It holds its own schemas, so that a client fetches nothing else."""
+
+from django.template.loader import render_to_string
+
+from ..ows.answers import Document
+
+# Each operation, with its request's and its response's element.
+_OPERATIONS = (
+    ("GetCapabilities", "wcs:GetCapabilities", "wcs:Capabilities"),
+    ("DescribeCoverage", "wcs:DescribeCoverage", "wcs:CoverageDescriptions"),
+    ("GetCoverage", "wcs:GetCoverage", "gmlcov:AbstractCoverage"),
+    ("Query", "wqs:Query", "wqs:QueryResult"),
+)
+
+
+def describe_endpoint(site: str) -> Document:
+    return Document(
+        render_to_string("wcs.wsdl", {"site": site, "operations": _OPERATIONS}).encode()
+    )

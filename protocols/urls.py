@@ -1,0 +1,12 @@
+"""/wcs and /ows are answered earlier, by protocols.middleware.answer_ows."""
+
+from django.urls import include, path, re_path
+
+from . import views
+
+urlpatterns = [
+    re_path(r"^healthz/?$", views.health),
+    path("crs/<slug:digest>", views.crs_definition),
+    path("api/", include("protocols.api.urls")),
+    path("", include("protocols.pages.urls")),
+]

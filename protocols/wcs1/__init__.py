@@ -1,0 +1,1 @@
+"""WCS 1.0.0 over KVP, which QGIS speaks: a thin decoder and two documents."""

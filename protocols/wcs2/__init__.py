@@ -1,0 +1,1 @@
+"""WCS 2.0.1: requests, their decoders, and a module for each operation."""

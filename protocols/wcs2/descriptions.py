@@ -1,0 +1,54 @@
+"""DescribeCoverage."""
+
+from coverages.catalogue import Description
+from coverages.raster.encoders.gml import Gml
+from coverages.retrieval import Client, describe
+
+from ..ows.answers import Document
+from ..ows.markup import element, group
+from ..ows.namespaces import XMLNS
+from .capabilities import described
+from .operations import DescribeCoverage
+
+
+def answer(request: DescribeCoverage, client: Client) -> Document:
+    coverages = describe(list(request.coverages), client.viewer)
+
+    def make() -> Document:
+        content = "\n".join(_description(each, client.site) for each in coverages)
+        return Document.xml(
+            f"<wcs:CoverageDescriptions {XMLNS}>\n{content}\n</wcs:CoverageDescriptions>"
+        )
+
+    return coverages[0].memo(("description", client.site), make) if len(coverages) == 1 else make()
+
+
+def metadata(coverage: Description) -> str:
+    words = described(coverage.title, coverage.abstract, coverage.keywords)
+    return group(
+        "gmlcov:metadata",
+        group("gmlcov:Extension", words + element("dc:rights", coverage.attribution)),
+    )
+
+
+def service_parameters(coverage: Description, gml: Gml) -> str:
+    return group(
+        "wcs:ServiceParameters",
+        element("wcs:CoverageSubtype", gml.subtype)
+        + element("wcs:nativeFormat", coverage.native_format),
+    )
+
+
+def _description(coverage: Description, site: str) -> str:
+    gml = Gml(coverage.raster, coverage.about(site))
+    parts = (
+        f'<wcs:CoverageDescription gml:id="{coverage.identifier}">',
+        gml.bounded_by(),
+        element("wcs:CoverageId", coverage.identifier),
+        metadata(coverage),
+        gml.domain_set(),
+        gml.range_type(),
+        service_parameters(coverage, gml),
+        "</wcs:CoverageDescription>",
+    )
+    return "\n".join(parts)

@@ -1,0 +1,1 @@
+"""The Web Query Service: XPath over the whole offering."""

@@ -1,0 +1,8 @@
+from django.apps import AppConfig
+
+
+class ProjectConfig(AppConfig):
+    name = "wcsproject"
+
+    def ready(self) -> None:
+        from . import checks  # noqa: F401  (registers them)

@@ -1,0 +1,39 @@
+"""The `gridhouse` command: Django's management commands, on a database that is ready."""
+
+import fcntl
+import os
+import sys
+
+import django
+from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import call_command, execute_from_command_line
+from django.db import OperationalError, connection
+from django.db.migrations.executor import MigrationExecutor
+
+_NEED_TABLES = {"serve", "add", "worker", "token", "createsuperuser", "changepassword", "shell"}
+
+
+def main() -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "wcsproject.settings")
+    try:
+        django.setup()
+        if _NEED_TABLES.intersection(sys.argv[1:2]) and not {"-h", "--help"}.intersection(sys.argv):
+            _migrate()
+        execute_from_command_line(sys.argv)
+    except ImproperlyConfigured as error:
+        sys.exit(str(error))
+    except OperationalError as error:
+        sys.exit(
+            f"The database cannot be used: {error}\nCheck GRIDHOUSE_DATABASE_URL and GRIDHOUSE_DATA."
+        )
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _migrate() -> None:
+    with open(settings.DATA_DIR / "migrate.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # a server and its workers may start together
+        executor = MigrationExecutor(connection)
+        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            call_command("migrate", verbosity=0, interactive=False)

@@ -1,0 +1,101 @@
+import os
+import secrets
+import socket
+import time
+from argparse import ArgumentParser
+from contextlib import suppress
+from typing import Any
+from urllib.parse import quote
+
+from django.conf import settings
+from django.contrib.auth.models import User
+from django.core.management import call_command
+from django.core.management.base import BaseCommand, CommandError
+from django.db.models import Q
+
+from coverages.demo import add_demo
+from coverages.models import Coverage, Queue, Visibility
+
+from ...server.supervisor import Supervisor
+from .worker import are_ready, positive
+
+
+class Command(BaseCommand):
+    help = "Registers any given files and folders, then serves until Ctrl-C."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("paths", nargs="*", metavar="PATH")
+        parser.add_argument("--demo", action="store_true", help="add a few synthetic coverages")
+        parser.add_argument(
+            "--host", default="127.0.0.1", help="the address to listen on (127.0.0.1)"
+        )
+        parser.add_argument(
+            "--port", type=int, default=8000, help="8000 by default; 0 takes a free one"
+        )
+        parser.add_argument(
+            "--workers",
+            type=positive,
+            default=min(max(os.cpu_count() or 2, 2), 4),
+            help="web processes (one a core, from 2 to 4)",
+        )
+        parser.add_argument("--no-worker", action="store_true", help="start no Celery workers")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        if missing := [path for path in options["paths"] if not os.path.exists(path)]:
+            raise CommandError(f"There is no file or folder {missing[0]}.")
+        with _listen(options["host"], options["port"]) as listener:
+            if options["demo"]:
+                add_demo()
+            if options["paths"]:
+                with suppress(CommandError):  # it has said what it refused; the rest is served
+                    call_command("add", "--", *options["paths"], stdout=self.stdout)
+            self._serve(listener, options["workers"], [] if options["no_worker"] else Queue.values)
+
+    def _serve(self, listener: socket.socket, web_processes: int, queues: list[str]) -> None:
+        host, port = listener.getsockname()[:2]
+        local = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(
+            host, f"[{host}]" if ":" in host else host
+        )
+        supervisor = Supervisor(queues, listener, web_processes)
+        try:
+            # No connection is taken before a large request would find its worker.
+            deadline = time.monotonic() + 15
+            if supervisor.run(until=lambda: time.monotonic() > deadline or are_ready(supervisor)):
+                self.stdout.write(_greeting(settings.PUBLIC_URL or f"http://{local}:{port}"))
+                self.stdout.flush()
+                supervisor.open()
+                supervisor.run()
+        finally:
+            supervisor.stop()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
+    except (OSError, OverflowError) as error:
+        raise CommandError(
+            f"Cannot listen on {host} port {port}: {error}. Choose another --port or --host."
+        ) from None
+
+
+def _greeting(site: str) -> str:
+    published = Coverage.objects.filter(visibility=Visibility.PUBLIC)
+    count, first = published.count(), published.first()
+    query = (
+        f"version=2.0.1&request=DescribeCoverage&coverageId={quote(first.identifier)}"
+        if first
+        else "request=GetCapabilities"
+    )
+    lines = [
+        f"\nGridhouse is serving {count} public coverage{'s' * (count != 1)}. Ctrl-C stops it.\n",
+        f"  Pages  {site}/",
+        f"  WCS    {site}/wcs",
+        f"  Admin  {site}/admin/",
+    ]
+    if not User.objects.filter(Q(is_superuser=True) | Q(username="admin")).exists():
+        password = secrets.token_urlsafe(12)
+        User.objects.create_superuser("admin", password=password)
+        lines.append(f"         user: admin  password: {password}  (shown only this once)")
+    return "\n".join([*lines, f"\nTry: curl '{site}/wcs?service=WCS&{query}'\n"])

@@ -1,0 +1,1 @@
+"""The processes of a running server: a supervisor, and its web and Celery children."""

@@ -1,0 +1,82 @@
+"""A supervisor's child: `python -m wcsproject.server web FD` or `... worker QUEUE`."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from typing import Any
+
+import django
+from django.conf import settings
+
+_opened = threading.Event()
+
+
+def web(descriptor: str) -> None:
+    import uvicorn
+
+    from ..wsgi import application
+    from .bridge import Bridge
+
+    config = uvicorn.Config(
+        Bridge(application),
+        interface="asgi3",
+        lifespan="off",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        forwarded_allow_ips=settings.TRUSTED_PROXIES,
+        timeout_keep_alive=20,
+        timeout_graceful_shutdown=3,
+    )
+    _opened.wait()
+    uvicorn.Server(config).run([socket.socket(fileno=int(descriptor))])
+
+
+def worker(queue: str) -> None:
+    # Exports stream through GDAL's cache, which would grow to 5% of the machine's memory.
+    os.environ.setdefault("GDAL_CACHEMAX", "160")
+    os.nice(10)  # small requests come first
+    django.setup()
+    from celery.signals import worker_ready
+    from django.db.models.functions import Now
+
+    from coverages.exports.tasks import worker_name
+    from coverages.models import Worker
+
+    from ..celery import app
+
+    name = worker_name(os.getpid())
+
+    def announce(**_: Any) -> None:
+        Worker(name=name, queue=queue, heartbeat=Now()).save()
+
+    worker_ready.connect(announce)
+    # One job a process: the supervisor can then stop a job, or outlive one, without harm to others.
+    alone = [
+        "--pool=solo",
+        "--concurrency=1",
+        "--without-gossip",
+        "--without-mingle",
+        "--without-heartbeat",
+    ]
+    app.start(["--quiet", "worker", f"--queues={queue}", f"--hostname={queue}@{name}", *alone])
+
+
+def _obey_supervisor(role: str) -> None:
+    """On our standard input, a byte says "take connections" and the end says "stop"."""
+    while os.read(sys.stdin.fileno(), 1):
+        _opened.set()
+    if role == "web":
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(4)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    role, argument = sys.argv[1:]
+    threading.Thread(target=_obey_supervisor, args=[role], daemon=True).start()
+    {"web": web, "worker": worker}[role](argument)
