@@ -9,55 +9,42 @@ from rasterio.enums import Resampling
 from rasterio.vrt import WarpedVRT
 
 from .grid import Grid, Window
-from .mapping import TOLERANCE, Mapping
-from .model import Block, Cells, Field
+from .mapping import TOLERANCE
+from .model import Block, Cells, Field, Mask
 from .planning import Plan
-from .sources.store import blank
 
 _KERNELS = {"linear": Resampling.bilinear, "cubic": Resampling.cubic, "average": Resampling.average}
 _FLAT = "EPSG:3857"  # any CRS will do where source and result share one
 
 
-def interpolate(
-    plan: Plan, block: Block, mapping: Mapping, area: Window, window: Window, out: Block
-) -> None:
-    """Gaps go in as NaN, which the warper leaves out of every sum."""
-    assert out.valid is not None
+def interpolate(plan: Plan, block: Block, area: Window, target: Grid, turns: Cells, out: Cells) -> Mask:
+    """Fills `out` from the block of an area. Gaps go in as NaN, which enters no sum."""
     fields = plan.result.fields
     values = block.cells.astype(np.result_type(block.cells.dtype, np.float32))
     for field, plane in zip(fields, values, strict=True):
         plane[field.missing(plane)] = np.nan
     if block.valid is not None:
         values[:, ~block.valid] = np.nan
-    period = mapping.level.period
-    if mapping.is_reprojected and period and area.width > period:  # GDAL wraps one turn at most
-        extra = (area.width - period) // 2
-        values, area = (
-            values[:, :, extra : extra + period],
-            Window(area.col + extra, area.row, period, area.height),
-        )
-
-    source = mapping.level.crop(area)
-    source = Grid(
-        area.width,
-        area.height,
-        source.transform._replace(c=source.transform.c - mapping.turn),
-        source.crs,
-    )
+    # The warper has one mask for all the bands that it takes at once.
     gaps = np.isnan(values)
     groups = [values] if (gaps == gaps[0]).all() else np.split(values, len(values))
-    warped = np.concatenate(
-        [_warp(plan, group, source, mapping.result.crop(window)) for group in groups]
-    )
+
+    warped = np.full(out.shape, np.nan, values.dtype)
+    for turn in np.unique(turns).tolist():  # and it does not follow longitudes past 180
+        source = plan.level.crop(area).shifted(-turn)
+        part = np.concatenate([_warp(plan, group, source, target) for group in groups])
+        np.copyto(warped, part, where=np.isnan(warped) | ((turns == turn) & ~np.isnan(part)))
+
     gaps = np.isnan(warped)
-    for field, plane, result, gap in zip(fields, out.cells, warped, gaps, strict=True):
-        result[gap] = 0
-        plane[:] = _as_cells(result, field, 1 if plan.result.is_one_bit else None)
-        if field.nodata is None and field.is_float:
-            plane[gap] = np.nan
-        else:
-            blank(plane[None], [field], gap)
-    out.valid[:] = ~gaps.all(axis=0)
+    for field, plane, result, gap in zip(fields, out, warped, gaps, strict=True):
+        if not field.is_float:
+            result[gap] = 0
+            result = _rounded(result, field, plan.result.is_one_bit)
+        plane[:] = result
+        if field.nodata is not None:
+            plane[gap] = field.nodata
+    valid: Mask = ~gaps.all(axis=0)
+    return valid
 
 
 def _warp(plan: Plan, values: Cells, source: Grid, target: Grid) -> Cells:
@@ -103,17 +90,12 @@ def _warp(plan: Plan, values: Cells, source: Grid, target: Grid) -> Cells:
     return cells
 
 
-def _as_cells(values: Cells, field: Field, highest: int | None) -> Cells:
-    """Rounded into the field's type, and never onto its nodata value."""
-    if field.is_float:
-        return values
-    limits = np.iinfo(field.dtype)
-    cells: Cells = np.floor(values + 0.5).clip(
-        limits.min, highest or np.nextafter(limits.max + 0.5, 0) // 1
-    )
+def _rounded(values: Cells, field: Field, is_one_bit: bool) -> Cells:
+    """Into the field's range, and never onto its nodata value."""
+    lowest, highest = np.iinfo(field.dtype).min, 1 if is_one_bit else np.iinfo(field.dtype).max
+    # As a float, the highest 64-bit integer would be one too high.
+    cells: Cells = np.floor(values + 0.5).clip(lowest, np.nextafter(highest + 0.5, 0) // 1)
     if field.nodata is not None:
-        upwards = (values >= field.nodata) & (field.nodata < limits.max) | (
-            field.nodata == limits.min
-        )
+        upwards = (values >= field.nodata) & (field.nodata < highest) | (field.nodata == lowest)
         cells += (cells == field.nodata) * np.where(upwards, 1, -1)
     return cells

@@ -1,76 +1,119 @@
 """Where the centres of a result's cells fall on the source."""
 
+import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .grid import SNAP, Window
-from .model import Cells
+from .grid import SNAP, Box, Window
+from .model import Cells, Mask
 from .planning import Plan
 from .projection import project
 
 TOLERANCE = 0.01  # of a source cell; gdalwarp allows itself 0.125
 
 
+@dataclass
+class Points:
+    """A source column and row for each cell; NaN off the globe.
+
+    They count from (`col`, `row`), so that single precision is mostly enough.
+    """
+
+    cols: Cells
+    rows: Cells
+    col: int = 0
+    row: int = 0
+    is_on_globe: bool = True
+
+    @cached_property
+    def extremes(self) -> Box | None:
+        left, top, right, bottom = (float(end.reduce(side, None)) for end in (np.fmin, np.fmax) for side in (self.cols, self.rows))
+        return None if math.isnan(left) else Box(left + self.col, top + self.row, right + self.col, bottom + self.row)
+
+    def indices(self, area: Window) -> tuple[Cells, Mask | None]:
+        """Each point's cell in a flat array of `area`, and which are inside it; None for all."""
+        assert self.extremes
+        left, top, right, bottom = self.extremes
+        cols, rows, inside = self.cols, self.rows, None
+        # Cutting off the fraction rounds down only from 0 upwards.
+        is_plain = self.is_on_globe and left >= max(area.col, self.col) and top >= max(area.row, self.row)
+        col, row = area.col - self.col, area.row - self.row
+        if not (is_plain and right < area.col + area.width and bottom < area.row + area.height):
+            inside = (cols >= col) & (cols < col + area.width) & (rows >= row) & (rows < row + area.height)
+            cols, rows = np.where(inside, np.floor(cols), col), np.where(inside, np.floor(rows), row)
+        index = rows.astype(np.int32)
+        index -= row
+        index *= area.width
+        index += cols.astype(np.int32)
+        index -= col
+        return index, inside
+
+
 class Mapping:
     def __init__(self, plan: Plan) -> None:
         self.result, self.level = plan.result.grid, plan.level
-        self.is_reprojected = self.result.crs is not self.level.crs
+        self._is_reprojected = self.result.crs is not self.level.crs
         self._period = self.level.crs.period if self.level.crs else None
         col, row, width, height = plan.window
         self._middle = plan.source.grid.transform.place(col + width / 2, row + height / 2)[0]
-        centre = self.result.transform.place(self.result.width / 2, self.result.height / 2)[0]
-        # In its own CRS, the result may be a turn of the globe away from the source.
-        self.turn = (
-            round((self._middle - centre) / self._period) * self._period
-            if self._period and not self.is_reprojected
-            else 0.0
-        )
+        # In the source's own CRS, the result may lie a turn of the globe away.
+        self._turn = 0.0
+        if self._period and not self._is_reprojected:
+            centre = self.result.transform.place(self.result.width / 2, self.result.height / 2)[0]
+            self._turn = round((self._middle - centre) / self._period) * self._period
 
     @property
     def is_separable(self) -> bool:
-        """Whether the source's column depends on the result's column alone, and its row on the row."""
-        if self.is_reprojected:
+        """Whether source columns follow from the result's columns alone, and rows from rows."""
+        if self._is_reprojected:
             return False
-        (col, row), right, below = (
-            self._exact(*at) for at in ((0, 0), (self.result.width, 0), (0, self.result.height))
-        )
+        col, row = self._exact(0, 0)
+        right, below = self._exact(self.result.width, 0), self._exact(0, self.result.height)
         return bool(abs(right[1] - row) < SNAP and abs(below[0] - col) < SNAP)
 
     def lines(self, window: Window) -> tuple[Cells, Cells]:
         """The source column of each column and row of each row, for a separable mapping."""
-        cols = self._exact(np.arange(window.col, window.col + window.width), 0)[0]
-        rows = self._exact(0, np.arange(window.row, window.row + window.height))[1]
+        cols = self._exact(np.arange(window.width) + window.col, 0)[0]
+        rows = self._exact(0, np.arange(window.height) + window.row)[1]
         return np.floor(cols + SNAP).astype(np.intp), np.floor(rows + SNAP).astype(np.intp)
 
-    def points(self, window: Window) -> tuple[Cells, Cells, tuple[int, int]]:
-        """The column and row of each cell, NaN off the globe, counted from the origin returned."""
-        for step in (32, 4) if self.is_reprojected else ():
-            # The lattice is fixed to the whole result, so that blocks meet without seams.
-            across, down = (
-                np.arange(start // step, max((start + size) // step + 2, start // step + 3)) * step
-                for start, size in ((window.col, window.width), (window.row, window.height))
-            )
+    def points(self, window: Window) -> Points:
+        """Interpolated in a lattice where that is within the tolerance, else one by one."""
+        for step in (32, 4) if self._is_reprojected else ():
+            across, down = _nodes(window.col, window.width, step), _nodes(window.row, window.height, step)
             cols, rows = self._exact(*np.meshgrid(across, down))
             if _is_smooth(cols) and _is_smooth(rows):
-                origin = int(cols.min()), int(rows.min())
+                col, row = math.floor(cols.min()), math.floor(rows.min())
                 here = window.within(Window(across[0], down[0], 0, 0))
-                return (
-                    _between(cols - origin[0], step)[here],
-                    _between(rows - origin[1], step)[here],
-                    origin,
-                )
+                return Points(_between(cols - col, step)[here], _between(rows - row, step)[here], col, row)
         across, down = np.arange(window.width) + window.col, np.arange(window.height) + window.row
         cols, rows = self._exact(*np.meshgrid(across, down))
-        return cols + SNAP, rows + SNAP, (0, 0)
+        return Points(cols + SNAP, rows + SNAP, is_on_globe=not np.isnan(cols).any())
+
+    def turns(self, points: Points) -> Cells:
+        """How far east of PROJ's answer each point lies on the source: whole turns of the globe."""
+        if not (self._period and self._is_reprojected):
+            return np.array(self._turn)
+        x = self.level.transform.place(points.cols + points.col, points.rows + points.row)[0]
+        turns: Cells = np.nan_to_num(np.round(x / self._period)).astype(float) * self._period
+        return turns
 
     def _exact(self, col: Any, row: Any) -> tuple[Any, Any]:
         x, y = self.result.transform.place(col + 0.5, row + 0.5)
-        if self.is_reprojected and self.result.crs and self.level.crs:
+        if self._is_reprojected and self.result.crs and self.level.crs:
             x, y = project(x, y, self.result.crs, self.level.crs)
             if self._period:
                 x -= np.round((x - self._middle) / self._period) * self._period
-        return self.level.transform.cell(x + self.turn, y)
+        return self.level.transform.cell(x + self._turn, y)
+
+
+def _nodes(start: int, size: int, step: int) -> Cells:
+    """Three at least. They are fixed to the whole result, so that blocks meet without seams."""
+    first = start // step
+    return np.arange(first, max(math.ceil((start + size) / step), first + 2) + 1) * step
 
 
 def _is_smooth(nodes: Cells) -> bool:
@@ -83,9 +126,8 @@ def _between(nodes: Cells, step: int) -> Cells:
     """Bilinear interpolation between nodes that are `step` cells apart."""
     nodes = nodes.astype(np.float32 if nodes.max() < 4096 else np.float64)
     shares = np.arange(step, dtype=nodes.dtype) / step
-    lines = (nodes[:, :-1, None] + np.diff(nodes, axis=1)[:, :, None] * shares).reshape(
-        len(nodes), -1
-    )
+    lines = nodes[:, :-1, None] + np.diff(nodes, axis=1)[:, :, None] * shares
+    lines = lines.reshape(len(nodes), -1)
     cells: Cells = np.diff(lines, axis=0)[:, None, :] * shares[:, None]
     cells += lines[:-1, None, :]
     return cells.reshape(-1, lines.shape[1])

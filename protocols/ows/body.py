@@ -22,8 +22,6 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    b"<\0": "utf-16-le",
-    b"\0<": "utf-16-be",
 }
 _CODE_PAGE = re.compile(
     r"(?:encoding|charset) ?= ?.?((?:iso|windows|cp|latin|shift|euc|gb|big|koi)[\w-]+)",
@@ -43,6 +41,8 @@ def decode(body: bytes, content_type: str) -> str:
     for mark, encoding in _MARKS.items():
         if body.startswith(mark):
             return body.decode(encoding, "replace")
+    if 0 in body[:2]:  # UTF-16 without a mark
+        return body.decode("utf-16-le" if body[0] else "utf-16-be", "replace")
     declared = _CODE_PAGE.findall(f"{body[:100].decode('latin-1')} {content_type}")
     for encoding in ("utf-8", *declared):
         with suppress(UnicodeError, LookupError):

@@ -1,5 +1,8 @@
 """Capabilities, coverage descriptions and the exception report."""
 
+from dataclasses import replace
+
+import numpy as np
 from django.http import HttpResponse
 
 from coverages import catalogue
@@ -9,7 +12,9 @@ from coverages.models.validators import split_keywords
 from coverages.raster.encoders import GEOTIFF, NETCDF
 from coverages.raster.encoders.geotiff import storage
 from coverages.raster.errors import Refusal
-from coverages.raster.grid import Box
+from coverages.raster.grid import Box, Grid
+from coverages.raster.crs import WGS84
+from coverages.raster.projection import lonlat_bounds, project
 from coverages.raster.model import Raster
 from coverages.raster.text import escape, number
 from coverages.retrieval import Client, describe
@@ -60,7 +65,7 @@ def descriptions(request: DescribeCoverage, client: Client) -> Document:
             "WCS 1.0.0 serves georeferenced coverages only. Use 2.0.1.",
             "coverage",
         )
-    content = "".join(_offering(each, client.site) for each in coverages)
+    content = "".join(map(_offering, coverages))
     return Document.xml(f"<CoverageDescription {_ROOT}>{content}</CoverageDescription>")
 
 
@@ -133,15 +138,26 @@ def _brief(coverage: Description) -> str:
     )
 
 
-def _offering(coverage: Description, site: str) -> str:
-    raster, grid = coverage.raster, coverage.raster.grid
+def _named_grid(grid: Grid) -> Grid:
+    """1.0.0 names a CRS by its code, so a coverage without one is offered in WGS 84."""
     assert grid.crs
-    native = f"EPSG:{grid.crs.epsg}" if grid.crs.epsg else grid.crs.uri(site)
+    if grid.crs.epsg:
+        return grid
+    x, y = np.array(grid.bounds).reshape(2, 2).T.clip(-89, 89)
+    if grid.crs.is_geographic and np.allclose(project(x, y, grid.crs, WGS84), (x, y), rtol=0):
+        return replace(grid, crs=WGS84)  # the same degrees on a sphere, as weather models have
+    return Grid.covering(lonlat_bounds(grid), grid.width, grid.height, WGS84)
+
+
+def _offering(coverage: Description) -> str:
+    raster, grid = coverage.raster, _named_grid(coverage.raster.grid)
+    assert grid.crs
+    native = f"EPSG:{grid.crs.epsg}"
     a, b, _, d, e, _ = map(number, grid.transform)
     origin = " ".join(map(number, grid.transform.place(0.5, 0.5)))
     spatial = (
-        f'<gml:Envelope srsName="{escape(native)}">{_positions(grid.bounds)}</gml:Envelope>'
-        f'<gml:RectifiedGrid dimension="2" srsName="{escape(native)}"><gml:limits><gml:GridEnvelope>'
+        f'<gml:Envelope srsName="{native}">{_positions(grid.bounds)}</gml:Envelope>'
+        f'<gml:RectifiedGrid dimension="2" srsName="{native}"><gml:limits><gml:GridEnvelope>'
         f"<gml:low>0 0</gml:low><gml:high>{grid.width - 1} {grid.height - 1}</gml:high></gml:GridEnvelope></gml:limits>"
         f"<gml:axisName>x</gml:axisName><gml:axisName>y</gml:axisName><gml:origin><gml:pos>{origin}</gml:pos></gml:origin>"
         f"<gml:offsetVector>{a} {d}</gml:offsetVector><gml:offsetVector>{b} {e}</gml:offsetVector></gml:RectifiedGrid>"
@@ -157,7 +173,7 @@ def _offering(coverage: Description, site: str) -> str:
         + group("rangeSet", group("RangeSet", _range_set(raster)))
         + group(
             "supportedCRSs",
-            elements("requestResponseCRSs", offered) + element("nativeCRSs", native),
+            elements("requestResponseCRSs", offered) + element("nativeCRSs", native if grid is raster.grid else ""),
         )
         + group("supportedFormats", elements("formats", (GEOTIFF.name, NETCDF.name)))
         + group("supportedInterpolations", elements("interpolationMethod", INTERPOLATIONS)),

@@ -20,8 +20,8 @@ from .tiff_layout import TiffLayout
 def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
     result, sliced = reader.result, reader.plan.sliced
     grid = result.grid
-    # Without y coordinates to go by, GDAL takes the first row for the bottom one.
-    is_flipped = result.is_bottom_up or grid.is_rotated or not grid.crs
+    # GDAL takes the first row of an image without georeferencing for the bottom one.
+    is_flipped = result.is_bottom_up or not grid.crs
     order = [axis for axis in (*range(2, 2 + len(result.axes)), 1, 0) if axis not in sliced]
     try:
         with LOCK:

@@ -103,10 +103,7 @@ def locate(grid: Grid, box: Box) -> tuple[Window, Grid] | None:
             grid, grid.window(box._replace(west=-math.inf, east=math.inf)) if pieces else None
         )
     turn, window = pieces[0]
-    cropped = grid.crop(window)
-    return window, replace(
-        cropped, transform=cropped.transform._replace(c=cropped.transform.c - turn)
-    )
+    return window, grid.crop(window).shifted(-turn)
 
 
 def _cropped(grid: Grid, window: Window | None) -> tuple[Window, Grid] | None:

@@ -29,9 +29,8 @@ _DIRECTIVES = {
     "b": "[A-Za-z]{3}",
     "B": "[A-Za-z]{3,9}",
 } | dict.fromkeys("ymdHMS", r"\d\d?")
-_MONTH_NAME = re.compile(
-    r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-_. ]?\d", re.IGNORECASE
-)
+_MONTHS = "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?"
+_MONTH_NAME = re.compile(rf"(?<![a-z])({_MONTHS}|oct(ober)?|(nov|dec)(ember)?)(?![a-z])", re.I)
 _CURE = "Say how the names are dated with --date-pattern, such as %Y%m%d."
 
 

@@ -1,0 +1,75 @@
+import hypothesis
+import pytest
+
+from coverages.models import Token
+
+from .support.files import SHARED, need
+from .support.server import Server
+from .support.wcs import Wcs, add
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=100,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture
+def wcs(db, client):
+    return Wcs(client)
+
+
+@pytest.fixture(scope="session")
+def rasters():
+    need((SHARED / "rasters").is_dir(), "../shared/rasters is absent")
+    return SHARED / "rasters"
+
+
+@pytest.fixture
+def real(db, rasters):
+    """Registers one of the shared rasters, and returns its path."""
+
+    def register(name):
+        [path] = [
+            each for each in rasters.glob(f"{name}*") if each.suffix not in (".prj", ".wld", ".xml")
+        ]
+        add(path, "--id", "c", *(["--crs", "EPSG:4326"] if "nocrs" in path.name else []))
+        return path
+
+    return register
+
+
+@pytest.fixture
+def token_for(django_user_model):
+    def issue(name, **more):
+        return Token(user=django_user_model.objects.create_user(name, **more)).issue()
+
+    return issue
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Makes a live server, with a data folder of its own, that is stopped after the test."""
+    servers = []
+
+    def make(**settings):
+        servers.append(Server(tmp_path / f"server{len(servers)}", **settings))
+        return servers[-1]
+
+    yield make
+    for server in servers:
+        server.close()
+
+
+@pytest.fixture(scope="session")
+def live(tmp_path_factory, rasters):
+    """One server of the shared rasters, for tests that change nothing."""
+    server = Server(tmp_path_factory.mktemp("live"))
+    server.run("add", rasters / "worldfile_nocrs_bluemarble.tif", "--crs", "EPSG:4326")
+    server.serve(rasters)
+    yield server
+    server.close()

@@ -1,0 +1,416 @@
+"""CF netCDF sources, against the netCDF library reading them directly."""
+
+import csv
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
+import h5py
+import netCDF4
+import numpy as np
+import pyproj
+import pytest
+import xarray
+from affine import Affine
+
+from tests.support.files import (
+    CUBES,
+    DAYS,
+    LAT,
+    LEVELS,
+    LON,
+    noise,
+    write_cube,
+    write_netcdf,
+    write_tiff,
+)
+from tests.support.schemas import violations
+from tests.support.wcs import add, find, numbers, read_raster, same
+
+PLANE = noise((4, 5))
+
+
+@pytest.mark.parametrize("name", CUBES)
+def test_a_real_cube_comes_back_as_it_is(wcs, real, name, tmp_path):
+    path = real(name)
+    assert wcs.get().headers["Content-Type"] == "application/netcdf"
+    (tmp_path / "answer.nc").write_bytes(wcs.get().ok)
+    fields = find(wcs.describe().xml, "field/@name")
+    with netCDF4.Dataset(path) as source, netCDF4.Dataset(tmp_path / "answer.nc") as answer:
+        assert fields == [key for key, variable in source.variables.items() if variable.ndim > 2]
+        for field in fields:
+            assert (answer[field].dimensions, answer[field].units) == (
+                source[field].dimensions,
+                source[field].units,
+            )
+            np.testing.assert_allclose(
+                answer[field][:].filled(np.nan), source[field][:].filled(np.nan), 1e-6
+            )
+            answer.set_auto_maskandscale(False), source.set_auto_maskandscale(False)
+            same(answer[field][:], source[field][:])
+            answer.set_auto_maskandscale(True), source.set_auto_maskandscale(True)
+    with (
+        xarray.open_dataset(path, decode_timedelta=False) as source,
+        xarray.open_dataset(tmp_path / "answer.nc") as answer,
+    ):
+        for dimension in source[fields[0]].dims:
+            np.testing.assert_array_equal(answer[dimension], source[dimension])
+
+
+@pytest.mark.parametrize("name", CUBES)
+def test_a_slice_is_a_north_up_geotiff(wcs, real, name):
+    with netCDF4.Dataset(real(name)) as source:
+        source.set_auto_maskandscale(False)
+        variables = [variable for variable in source.variables.values() if variable.ndim > 2]
+        time, *level, lat, lon = (source[dimension] for dimension in variables[0].dimensions)
+        date = netCDF4.num2date(time[-1], time.units, time.calendar).isoformat()
+        answer = wcs.get(
+            f'ansi("{date}Z")', *(f"{each.name}({each[-1]})" for each in level), format="image/tiff"
+        ).raster
+        planes = np.array([variable[(-1,) * (variable.ndim - 2)] for variable in variables])
+        same(answer.cells, planes[:, np.argsort(-lat[:])])
+        assert answer.transform @ (0.5, 0.5) == (lon[0], lat[:].max())
+        assert answer.scales == pytest.approx(
+            [getattr(variable, "scale_factor", 1) for variable in variables]
+        )
+        assert answer.nodata == getattr(variables[0], "_FillValue", netCDF4.default_fillvals["f4"])
+
+
+@pytest.mark.parametrize("name", CUBES)
+def test_quoted_dates_are_the_only_departure_from_the_schemas(wcs, real, name):
+    real(name)
+    assert violations(wcs.capabilities().ok) == []
+    assert all("'\"" in message or ' "' in message for message in violations(wcs.describe().ok))
+    date = find(wcs.describe().xml, "coefficients")[2].split()[0]
+    assert violations(wcs.get(f"ansi({date})", format="gml").ok) == []
+
+
+def test_time_is_described_as_clients_expect(wcs, tmp_path):
+    write_cube(tmp_path / "c.nc")
+    add(tmp_path)
+    root = wcs.describe().xml
+    assert find(root, "Envelope/@axisLabels") == ["Lat Lon ansi level"]
+    assert "2=http://www.opengis.net/def/crs/OGC/0/AnsiDate" in find(root, "Envelope/@srsName")[0]
+    assert find(root, "upperCorner") == ['44 15 "2020-02-01T00:00:00Z" 1000']
+    assert find(root, "coefficients")[2:] == [
+        '"2020-01-01T00:00:00Z" "2020-01-02T00:00:00Z" "2020-02-01T00:00:00Z"',
+        "1000 850",
+    ]
+    assert find(wcs.get('t("2020-02")', format="gml").xml, "Envelope/@axisLabels") == [
+        "Lat Lon level"
+    ]
+
+
+@pytest.mark.parametrize("dimensions", [2, 3, 4])
+@pytest.mark.parametrize("with_crs", [False, True])
+def test_every_mix_of_trims_and_slices(wcs, tmp_path, dimensions, with_crs):
+    """The KVP binding's A.1.7."""
+    cells = write_cube(tmp_path / "c.nc", dimensions)
+    add(tmp_path)
+    place, clock = (
+        (
+            ",http://www.opengis.net/def/crs/EPSG/0/4326",
+            ",http://www.opengis.net/def/trs/ISO-8601/0/Gregorian+UTC",
+        )
+        if with_crs
+        else ("", "")
+    )
+    axes = [
+        (
+            f"t{clock}",
+            {
+                '"2020-01-02T00:00:00Z"': 1,
+                '"2020-01-02",*': slice(1, 3),
+                '*,"2020-01-20"': slice(0, 2),
+            },
+        ),
+        ("level", {"850": 1, "900,*": slice(0, 1)}),
+        (f"lat{place}", {"41.2": 2, "41,43": slice(1, 3), "*,42": slice(2, 4)}),
+        (f"lon{place}", {"11.7": 1, "11,14": slice(1, 4), "12,*": slice(2, 5)}),
+    ]
+    axes = axes[: dimensions - 2] + axes[2:]
+    for choice in itertools.product(*([None, *options] for _, options in axes)):
+        subsets = [
+            f"{label}({text})" for (label, _), text in zip(axes, choice, strict=True) if text
+        ]
+        expected = cells[
+            tuple(
+                options.get(text, slice(None))
+                for (_, options), text in zip(axes, choice, strict=True)
+            )
+        ]
+        with wcs.get(*subsets).netcdf as answer:
+            same(np.asarray(answer["v"][...]), expected)
+        # In GML x runs fastest, then y, then time, then level.
+        has_both = dimensions == 4 and all(not text or "," in text for text in choice[:2])
+        assert numbers(wcs.get(*subsets, format="gml").xml, "tupleList") == list(
+            (expected.swapaxes(0, 1) if has_both else expected).flat
+        )
+
+
+@pytest.mark.parametrize(
+    ("subset", "step"),
+    [
+        ("ansi(2020-01-02)", 1),
+        ('time("2020-02")', 2),
+        ("t(2020-01-02T00:00)", 1),
+        ('ansi("2020-01-02T02:00:00+02:00")', 1),
+        ("ansi(2020-01-02T02:00:00 02:00)", 1),
+        ('ansi("2020-01-01T18:30:00.000-0530")', 1),
+        ("ansi(20200201)", 2),
+    ],
+)
+def test_spellings_of_a_time(wcs, tmp_path, subset, step):
+    cells = write_cube(tmp_path / "c.nc", 3)
+    add(tmp_path)
+    same(wcs.get(subset, format="image/tiff").raster.cells[0], cells[step])
+
+
+@pytest.mark.parametrize(
+    ("subset", "said"),
+    [
+        ('ansi("2020-01-15")', "2020-01-02T00:00:00Z and 2020-02-01T00:00:00Z"),
+        ('ansi("2020-01")', "holds 2 steps"),
+        ('ansi("2020-02-30")', "not a date"),
+        ('ansi("2021","2020")', "above"),
+        ('ansi("2030",*)', "2020-02-01"),
+        ("level(900)", "1000 and 850"),
+    ],
+)
+def test_a_subset_that_finds_no_step_says_why(wcs, tmp_path, subset, said):
+    write_cube(tmp_path / "c.nc")
+    add(tmp_path)
+    answer = wcs.get(subset)
+    assert answer.exception == (404, "InvalidSubsetting", subset.partition("(")[0])
+    assert said in answer.text
+
+
+def test_geotiff_names_the_axis_to_slice(wcs, tmp_path):
+    write_cube(tmp_path / "c.nc")
+    add(tmp_path)
+    answer = wcs.get("ansi(2020-01-01)", format="image/tiff")
+    assert answer.exception == (400, "InvalidParameterValue", "format")
+    assert "Slice level," in answer.text
+
+
+def test_a_points_time_series_as_csv(wcs, real):
+    with netCDF4.Dataset(real("cf_time_level_era")) as source:
+        rows = list(
+            csv.DictReader(
+                wcs.get("Lat(51.75)", "Lon(5.5)", "level(850)", format="text/csv").text.splitlines()
+            )
+        )
+        assert [float(row["v"]) for row in rows] == pytest.approx(source["v"][:, 1, 1, 2].tolist())
+    assert [rows[0][name] for name in ("ansi", "level", "Lat", "Lon")] == [
+        "2017-08-20T01:00:00Z",
+        "850",
+        "51.75",
+        "5.5",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("west", "east"), [(-11, 11), (-51, -31), (169, 191), (349, 371), (-181, 179)]
+)
+def test_a_global_grid_is_trimmed_across_its_seam(wcs, real, west, east):
+    with netCDF4.Dataset(real("cf_time_level_lon360")) as source:
+        source.set_auto_maskandscale(False)
+        columns = np.arange(west + 1, east, 2) % 360 // 2
+        answer = wcs.get(f"Lon({west},{east})", format="image/tiff").raster
+        same(answer.cells[0], source["sst"][0, 0][::-1, columns])
+        assert answer.bounds[::2] == (west, east)
+
+
+def test_the_other_longitudes_work_both_ways(wcs, real, tmp_path):
+    real("cf_360day")
+    step = "ansi(1860)"
+    western, eastern = (
+        wcs.get(step, subset, format="image/tiff").raster
+        for subset in ("Lon(-120,-100)", "Lon(240,260)")
+    )
+    same(western.cells, eastern.cells)
+    assert western.bounds.left == eastern.bounds.left - 360
+    world = noise((1, 18, 36))
+    add(write_tiff(tmp_path / "world.tif", world, Affine(10, 0, -180, 0, -10, 90), "EPSG:4326"))
+    same(wcs.get("Lon(170,190)", coverage="world").raster.cells, world[:, :, [35, 0]])
+    same(wcs.get("Lon(300,320)", coverage="world").raster.cells, world[:, :, 12:14])
+    same(wcs.get("Lon(-200,200)", coverage="world").raster.cells, world)
+
+
+@pytest.mark.parametrize(
+    ("time", "dates"),
+    [
+        (
+            ([58, 59], {"units": "days since 2000-01-01", "calendar": "360_day"}),
+            ["2000-02-29", "2000-02-30"],
+        ),
+        (
+            ([58, 59], {"units": "days since 2000-01-01", "calendar": "noleap"}),
+            ["2000-02-28", "2000-03-01"],
+        ),
+        (
+            ([15, 45], {"units": "days since 0000-01-01", "climatology": "spans"}),
+            ["0000-01-16", "0000-02-15"],
+        ),
+        (([0, 13], {"units": "months since 1960-01-01"}), ["1960-01-01", "1961-02-01"]),
+    ],
+)
+def test_calendars(wcs, tmp_path, time, dates):
+    cells, spans = noise((2, 4, 5)), [[0.0, 31], [31, 59]]
+    add(
+        write_netcdf(
+            tmp_path / "c.nc",
+            {"T": time, "lat": LAT, "lon": LON},
+            {"v": (("T", "lat", "lon"), cells, {}), "spans": (("T", "n"), spans, {})},
+        )
+    )
+    assert find(wcs.describe().xml, "coefficients")[2].split() == [
+        f'"{date}T00:00:00Z"' for date in dates
+    ]
+    same(wcs.get(f"ansi({dates[1]})", format="image/tiff").raster.cells[0], cells[1])
+    answer = wcs.get().netcdf
+    assert answer["time"].calendar == time[1].get("calendar", "standard")
+    if "climatology" in time[1]:
+        assert answer[answer["time"].climatology][:].tolist() == spans
+
+
+def test_axes_are_known_by_their_attributes_in_any_order_and_direction(wcs, tmp_path):
+    cells = noise((5, 2, 4, 3))
+    coordinates = {
+        "a": (LON[0][::-1], LON[1]),
+        "b": LEVELS,
+        "c": (LAT[0][::-1], LAT[1]),
+        "d": (DAYS[0][::-1], DAYS[1]),
+    }
+    add(write_netcdf(tmp_path / "c.nc", coordinates, {"v": ("abcd", cells, {})}))
+    answer = wcs.get(
+        "time(2020-01-01)", "b(850)", "Lon(11,14)", "Lat(41,44)", format="image/tiff"
+    ).raster
+    same(answer.cells[0], cells[:, 1, :, 2].T[::-1, ::-1][:3, 1:4])
+    assert (answer.transform, answer.crs.to_epsg()) == (Affine(1, 0, 11, 0, -1, 44), 4326)
+
+
+def test_a_grid_mapping_with_coordinates_in_km(wcs, tmp_path):
+    mapping = {
+        "grid_mapping_name": "lambert_azimuthal_equal_area",
+        "longitude_of_projection_origin": 10.0,
+        "latitude_of_projection_origin": 52.0,
+        "earth_radius": 6371000.0,
+    }
+    coordinates = {
+        name: (values, {"units": "km", "axis": name.upper()})
+        for name, (values, _) in (("y", LAT), ("x", LON))
+    }
+    add(
+        write_netcdf(
+            tmp_path / "c.nc",
+            coordinates,
+            {"v": ("yx", PLANE, {"grid_mapping": "m"}), "m": ((), 0, mapping)},
+        )
+    )
+    (tmp_path / "answer").write_bytes(wcs.get().ok)
+    for answer in (wcs.get(format="image/tiff").raster, read_raster(tmp_path / "answer")):
+        same(answer.cells[0], PLANE)
+        assert answer.transform == Affine(1000, 0, 10_000, 0, -1000, 44_000)
+        assert pyproj.Proj(answer.crs)(0, 0, inverse=True) == pytest.approx((10, 52))
+
+
+def test_a_rotated_pole_is_never_lost_in_a_geotiff(wcs, tmp_path):
+    mapping = {
+        "grid_mapping_name": "rotated_latitude_longitude",
+        "grid_north_pole_latitude": 39.25,
+        "grid_north_pole_longitude": -162.0,
+    }
+    coordinates = {
+        "y": ([1.0, 0, -1, -2], {"standard_name": "grid_latitude"}),
+        "x": ([0.0, 1, 2, 3, 4], {"standard_name": "grid_longitude"}),
+    }
+    add(
+        write_netcdf(
+            tmp_path / "c.nc",
+            coordinates,
+            {"v": ("yx", PLANE, {"grid_mapping": "m"}), "m": ((), 0, mapping)},
+        )
+    )
+    assert wcs.get().netcdf["crs"].grid_north_pole_latitude == 39.25
+    assert wcs.get(format="image/tiff").exception == (400, "InvalidParameterValue", "format")
+    answer = wcs.get(format="image/tiff", outputCrs="EPSG:4326", scaleFactor=10).raster
+    col, row = ~answer.transform @ (18, 50.75)
+    assert answer.cells[0, int(row), int(col)] == PLANE[1, 0]
+
+
+def test_other_groups_of_variables_get_a_suffix(wcs, tmp_path):
+    variables = {
+        "land": (("lat", "lon"), PLANE, {}),
+        "v": (("time", "lat", "lon"), noise((3, 4, 5)), {}),
+    }
+    add(write_netcdf(tmp_path / "c.nc", {"time": DAYS, "lat": LAT, "lon": LON}, variables))
+    assert "0 added, 2 unchanged" in add(tmp_path)
+    assert find(wcs.capabilities().xml, "CoverageId") == ["c", "c_land"]
+    same(wcs.get(coverage="c_land", format="image/tiff").raster.cells[0], PLANE)
+
+
+def test_every_way_to_say_missing_and_fields_that_disagree(wcs, tmp_path):
+    variables = {
+        "a": (
+            ("lat", "lon"),
+            PLANE,
+            {"_FillValue": PLANE[0, 0], "missing_value": PLANE[0, 1], "valid_max": np.int16(100)},
+        ),
+        "b": (("lat", "lon"), PLANE.astype("f4"), {"_FillValue": np.float32(PLANE[1, 1])}),
+        "u": (("lat", "lon"), (PLANE + 128).astype("i1"), {"_Unsigned": "true"}),
+    }
+    path = write_netcdf(tmp_path / "c.nc", {"lat": LAT, "lon": LON}, variables, "NETCDF3_CLASSIC")
+    add(path)
+    with netCDF4.Dataset(path) as source:
+        expected = np.array([source[name][:].astype("f4").filled(np.nan) for name in variables])
+    same(wcs.get(format="image/tiff").raster.cells, expected)
+    answer = wcs.get().netcdf
+    assert [answer[name].dtype for name in variables] == ["i2", "f4", "u1"]
+    same(np.array([answer[name][:].astype("f4").filled(np.nan) for name in variables]), expected)
+
+
+def test_grids_that_cannot_be_served_are_refused_with_the_reason(db, tmp_path):
+    uneven = {"lat": ([40.0, 41, 43, 47], LAT[1]), "lon": LON}
+    assert "unevenly spaced" in add(
+        write_netcdf(tmp_path / "a.nc", uneven, {"v": (("lat", "lon"), PLANE, {})}), fails=True
+    )
+    curved = {
+        "v": ("ji", PLANE, {"coordinates": "p q"}),
+        "p": ("ji", PLANE, LON[1]),
+        "q": ("ji", PLANE, LAT[1]),
+    }
+    assert "curvilinear" in add(write_netcdf(tmp_path / "b.nc", {}, curved), fails=True)
+    plain = {"y": (LAT[0], {"units": "m"}), "x": (LON[0], {"units": "m"})}
+    assert "--crs" in add(
+        path := write_netcdf(tmp_path / "c.nc", plain, {"v": ("yx", PLANE, {})}), fails=True
+    )
+    add(path, "--crs", "EPSG:32633")
+    large = write_netcdf(
+        tmp_path / "d.nc",
+        {"t": (range(99), DAYS[1]), "lat": LAT, "lon": LON},
+        {"v": (("t", "lat", "lon"), noise((99, 4, 5)), {})},
+        "NETCDF3_CLASSIC",
+    )
+    large.write_bytes(large.read_bytes()[:-20])
+    assert "incomplete" in add(large, fails=True)
+
+
+def test_a_variable_that_stands_for_another_file_is_refused(db, tmp_path):
+    write_cube(tmp_path / "c.nc", 2)
+    (tmp_path / "private").write_bytes(bytes(20))
+    with h5py.File(tmp_path / "c.nc", "a") as file:
+        file.create_dataset("leak", (4, 5), "u1", external=[(tmp_path / "private", 0, 20)])
+    assert "other files" in add(tmp_path / "c.nc", fails=True)
+
+
+def test_concurrent_requests_are_safe(live, rasters):
+    with netCDF4.Dataset(rasters / "cf_360day_lon360_a1b.nc") as source:
+        expected = np.asarray(source["air_temperature"][:])
+
+    def fetch(step):
+        return live.get(f"ansi({1860 + step},{1870 + step})", coverage="cf_360day_lon360_a1b")
+
+    with ThreadPoolExecutor(16) as threads:
+        answers = list(threads.map(fetch, range(160)))
+    for step, answer in enumerate(answers):
+        same(np.asarray(answer.netcdf["air_temperature"][:]), expected[step : step + 11])

@@ -1,0 +1,1 @@
+"""What tests share: files to serve, a WCS client, the schemas and live servers."""

@@ -1,0 +1,172 @@
+"""Real processes on loopback: Gridhouse, Redis and PostgreSQL."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import requests
+
+from .files import TOP, program
+from .wcs import Answer, query_string
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def until(condition, seconds=90):
+    """Waits for a true value. The limit only ends a test that would hang."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.03)
+    return value
+
+
+def is_listening(port):
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+
+
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+
+
+def kill_tree(process):
+    with suppress(psutil.NoSuchProcess):
+        tree = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+        for member in tree:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+        until(lambda: not any(map(is_running, tree)))
+    process.wait()
+
+
+class Server:
+    def __init__(self, folder, command=(sys.executable, TOP / "manage.py"), **settings):
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self.data, self.port = folder, folder / "data", free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.environment = {
+            key: value for key, value in os.environ.items() if key != "DJANGO_SETTINGS_MODULE"
+        }
+        self.environment |= {
+            f"GRIDHOUSE_{name}": str(value)
+            for name, value in ({"DATA": self.data} | settings).items()
+        }
+        self._command, self._started = list(command), []
+
+    @property
+    def log(self):
+        return (self.folder / "log").read_text()
+
+    def run(self, *arguments, check=True):
+        done = subprocess.run(
+            [*self._command, *arguments],
+            env=self.environment,
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+        )
+        assert not (check and done.returncode), done.stdout + done.stderr
+        return done
+
+    def spawn(self, *arguments, **options):
+        with open(self.folder / "log", "a") as log:
+            self._started.append(
+                subprocess.Popen(
+                    [*self._command, *arguments],
+                    env=self.environment,
+                    cwd=self.folder,
+                    stdout=log,
+                    stderr=log,
+                    **options,
+                )
+            )
+        return self._started[-1]
+
+    def serve(self, *arguments, workers=1, **options):
+        self.process = self.spawn(
+            "serve", "--port", str(self.port), "--workers", str(workers), *arguments, **options
+        )
+        until(lambda: is_listening(self.port) or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log
+        assert requests.get(f"{self.url}/healthz", timeout=90).status_code == 200
+        return self
+
+    def workers(self, queue):
+        """The Celery processes that serve a queue."""
+        found = []
+        for parent in self._started:
+            with suppress(psutil.NoSuchProcess):
+                for child in psutil.Process(parent.pid).children():
+                    with suppress(psutil.NoSuchProcess):
+                        found += [child] if child.cmdline()[-2:] == ["worker", queue] else []
+        return found
+
+    def get(self, *subsets, coverage="c", headers=None, **more):
+        query = query_string("GetCoverage", *subsets, coverageId=coverage, **more)
+        response = requests.get(f"{self.url}/wcs?{query}", headers=headers, timeout=120)
+        return Answer(response.status_code, response.headers, response.content)
+
+    def close(self):
+        for process in self._started:
+            if process.poll() is None:
+                kill_tree(process)
+
+
+class Redis:
+    def __init__(self):
+        self.port = free_port()
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self.start()
+
+    def start(self):
+        command = [
+            program("redis-server"),
+            "--bind",
+            "127.0.0.1",
+            "--port",
+            str(self.port),
+            "--save",
+            "",
+        ]
+        self._process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        until(lambda: is_listening(self.port))
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+
+
+@contextmanager
+def postgresql():
+    """Yields the URL of a new cluster."""
+    initdb, port = Path(program("initdb")).resolve(), free_port()
+    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
+    with tempfile.TemporaryDirectory() as folder:
+        if user:
+            shutil.chown(folder, user)
+        options = {"user": user, "cwd": folder, "check": True, "stdout": subprocess.DEVNULL}
+        subprocess.run(
+            [initdb, "-D", "db", "-U", "gridhouse", "-A", "trust", "-E", "UTF8", "--no-sync"],
+            **options,
+        )
+        control = [initdb.with_name("pg_ctl"), "-D", "db", "-w"]
+        subprocess.run(
+            [*control, "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F", "start"],
+            **options,
+        )
+        try:
+            yield f"postgres://gridhouse@127.0.0.1:{port}/postgres"
+        finally:
+            subprocess.run([*control, "-m", "immediate", "stop"], **options)
