@@ -28,7 +28,10 @@ class Client:
 
 
 def up_to_date(identifier: str, viewer: Viewer, work: Callable[[Description], T]) -> T:
-    """Does work on a coverage. If a file turns out to have changed, reads it again and starts over."""
+    """Does work on a coverage.
+
+    If a file turns out to have changed, reads it again and starts over.
+    """
     try:
         for _ in range(4):
             [coverage] = catalogue.current().find([identifier], viewer)

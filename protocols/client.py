@@ -63,5 +63,8 @@ def token_user(request: HttpRequest) -> Any:
     tokens = Token.objects.filter(revoked=None, user__is_active=True).select_related("user")
     if token := tokens.filter(digest=Token.digest_of(secret.strip())).first():
         return token.user
-    text = "This token is unknown or revoked. Send a valid one, as Bearer or as the Basic password, or none."
+    text = (
+        "This token is unknown or revoked. "
+        "Send a valid one, as Bearer or as the Basic password, or none."
+    )
     raise Refusal("Unauthorized", text)

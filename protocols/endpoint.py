@@ -74,7 +74,10 @@ def serve(request: HttpRequest) -> HttpResponseBase:
 
 
 class _Exchange:
-    """One request. Its binding is noted as soon as it is known, since errors are framed in it too."""
+    """One request.
+
+    Its binding is noted as soon as it is known, since errors are framed in it too.
+    """
 
     def __init__(self, request: HttpRequest) -> None:
         self._request = request

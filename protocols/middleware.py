@@ -35,7 +35,7 @@ def log_requests(get_response: Handler) -> Handler:
             operation,
             quote(coverage[:200], safe=","),
             response.status_code,
-            response.get("Content-Length", 0),
+            response.get("Content-Length", "0"),
             (time.perf_counter() - started) * 1000,
         )
         return response
@@ -71,7 +71,10 @@ def answer_ows(get_response: Handler) -> Handler:
         if request.path_info in OWS_PATHS:
             return endpoint.serve(request)
         if limit := request.META.get(TOO_LARGE):
-            text = f"The request's body is larger than {byte_size(limit)}, the limit. To upload, sign in to the admin."
+            text = (
+                f"The request's body is larger than {byte_size(limit)}, the limit. "
+                "To upload, sign in to the admin."
+            )
             return HttpResponse(text, "text/plain", 413)
         return get_response(request)
 

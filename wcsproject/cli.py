@@ -25,7 +25,8 @@ def main() -> None:
         sys.exit(str(error))
     except OperationalError as error:
         sys.exit(
-            f"The database cannot be used: {error}\nCheck GRIDHOUSE_DATABASE_URL and GRIDHOUSE_DATA."
+            f"The database cannot be used: {error}\n"
+            "Check GRIDHOUSE_DATABASE_URL and GRIDHOUSE_DATA."
         )
     except KeyboardInterrupt:
         sys.exit(130)

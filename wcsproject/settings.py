@@ -86,7 +86,8 @@ STATIC_URL = f"{_public.path}/static/"
 WHITENOISE_USE_FINDERS = True  # so there is no collectstatic step
 SESSION_COOKIE_PATH = CSRF_COOKIE_PATH = _public.path or "/"
 CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"] if PUBLIC_URL else []
-# The Host header only ever shapes the links in its own answer, and not even those with a public URL.
+# The Host header only ever shapes the links in its own answer, and not even those with a
+# public URL.
 ALLOWED_HOSTS = ["*"]
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = _public.scheme == "https"
 SECURE_HSTS_SECONDS = 30 * 86400 if SECURE_SSL_REDIRECT else 0

@@ -45,8 +45,7 @@ class _Files(forms.FileField):
 
 
 class AddForm(forms.Form):
-    files = _Files(
-        label="Upload",
+    upload = _Files(
         required=False,
         allow_empty_file=True,
         help_text="A raster with its sidecars (.prj, .tfw, .aux.xml), several rasters, or a zip.",
@@ -61,7 +60,9 @@ class AddForm(forms.Form):
         required=False,
         max_length=MAX_NAME,
         validators=[validate_ncname],
-        help_text="The file's name if left empty. Name a series or mosaic that exists to add to it.",
+        help_text=(
+            "The file's name if left empty. Name a series or mosaic that exists to add to it."
+        ),
     )
     title = forms.CharField(required=False, max_length=300, validators=[validate_text])
     crs = forms.CharField(
@@ -105,15 +106,15 @@ class AddForm(forms.Form):
 
     def _paths(self) -> list[Path]:
         given = self.cleaned_data
-        if given["path"] and given["files"]:
+        if given["path"] and given["upload"]:
             raise Unusable("Either upload, or choose on the server; not both.")
         if given["path"]:
             return roots.allowed_files(given["path"])
         folder = uploads.staged(given["staged"])
-        if given["files"]:
+        if given["upload"]:
             if folder:
                 uploads.remove_if_unused(folder)
-            folder = uploads.stage(given["files"])
+            folder = uploads.stage(given["upload"])
             self.data = {
                 **{name: self.data.get(name) for name in self.fields},
                 "staged": folder.name,

@@ -5,7 +5,8 @@ from django.contrib import admin
 from django.http import HttpRequest
 
 if TYPE_CHECKING:
-    ModelAdmin, TabularInline = admin.ModelAdmin[Any], admin.TabularInline[Any, Any]
+    ModelAdmin = admin.ModelAdmin[Any]
+    TabularInline = admin.TabularInline[Any, Any]
 else:
     ModelAdmin, TabularInline = admin.ModelAdmin, admin.TabularInline
 
@@ -19,7 +20,9 @@ class ForCurators:
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return bool(request.user.is_staff)
 
-    has_add_permission = has_change_permission = has_delete_permission = has_view_permission
+    has_add_permission: Any = has_view_permission
+    has_change_permission: Any = has_view_permission
+    has_delete_permission: Any = has_view_permission
 
 
 def never(self: Any, request: HttpRequest, obj: Any = None) -> bool:

@@ -71,7 +71,8 @@ class ExportAdmin(ForCurators, ModelAdmin):
         try:
             self.message_user(
                 request,
-                f"{sum(map(jobs.retry, selected))} queued again. Only failed and cancelled jobs can be.",
+                f"{sum(map(jobs.retry, selected))} queued again. "
+                "Only failed and cancelled jobs can be.",
             )
         except Refusal as refusal:
             self.message_user(request, refusal.text, messages.ERROR)

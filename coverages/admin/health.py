@@ -29,4 +29,7 @@ def advice(sources: Sequence[Source]) -> str:
     said = " ".join(
         f"This large source has no {what}." for what, is_lacking in lacks.items() if is_lacking
     )
-    return f"{said} To mend that, replace the file with the result of: gdal_translate -of COG old.tif new.tif"
+    return (
+        f"{said} To mend that, replace the file with the result of: gdal_translate -of COG "
+        "old.tif new.tif"
+    )

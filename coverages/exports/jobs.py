@@ -69,7 +69,10 @@ def record(
         not client.viewer.is_staff
         and jobs.filter(status__in=OPEN, client=who).count() >= settings.JOBS_PER_CLIENT
     ):
-        text = f"You have {settings.JOBS_PER_CLIENT} unfinished jobs, which is the limit. Wait for one, or dismiss one."
+        text = (
+            f"You have {settings.JOBS_PER_CLIENT} unfinished jobs, which is the limit. "
+            "Wait for one, or dismiss one."
+        )
         raise Refusal("TooManyJobs", text)
     else:
         _require_space(extraction.size)
@@ -91,7 +94,10 @@ def record(
 def _require_space(size: int) -> None:
     holding = Export.objects.filter(queue=Queue.EXPORTS, status__in=(*OPEN, Status.SUCCESSFUL))
     if (holding.aggregate(total=Sum("size"))["total"] or 0) + size > settings.RESULT_SPACE:
-        text = f"The {byte_size(settings.RESULT_SPACE)} of space for results is taken. Dismiss jobs that you have downloaded, or try later."
+        text = (
+            f"The {byte_size(settings.RESULT_SPACE)} of space for results is taken. "
+            "Dismiss jobs that you have downloaded, or try later."
+        )
         raise Refusal("ServerBusy", text)
 
 

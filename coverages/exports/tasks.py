@@ -72,7 +72,8 @@ class _Attempt:
             logger.warning("A result could not be written: %s", error)
             self._fail(
                 "NoApplicableCode",
-                f"The result could not be written: {_cause(error, job.path)}. Tell the service's provider.",
+                f"The result could not be written: {_cause(error, job.path)}. "
+                "Tell the service's provider.",
             )
         except Exception:
             logger.exception("A job for %s failed", job.coverage.identifier)

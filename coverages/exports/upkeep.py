@@ -14,7 +14,10 @@ RESEND_AFTER = timedelta(seconds=3)
 
 
 def vouch_for(workers: dict[str, str]) -> dict[str, str]:
-    """Keeps the heartbeat of live workers, by name and queue. Returns the tasks they should drop."""
+    """Keeps the heartbeat of live workers, by name and queue.
+
+    Returns the tasks they should drop.
+    """
     rows = Worker.objects.filter(name__in=workers)
     rows.update(heartbeat=Now())
     busy = dict(rows.values_list("name", "task"))
@@ -71,7 +74,10 @@ def _run_again(lost: QuerySet[Export], crashed: bool) -> None:
     for job in lost:
         row = lost.filter(pk=job.pk, attempt=job.attempt)
         if job.crashes + crashed >= MAX_CRASHES:
-            text = f"Its worker died {MAX_CRASHES} times while running it, perhaps for lack of memory. Ask for less."
+            text = (
+                f"Its worker died {MAX_CRASHES} times while running it, perhaps for lack of "
+                "memory. Ask for less."
+            )
             freed = row.update(
                 **jobs.ending(Status.FAILED, error_code="NoApplicableCode", error=text)
             )

@@ -41,7 +41,10 @@ class Field(models.Model):
             try:
                 self.nodata = number(model.nodata_value(self.nodata, self.dtype))
             except (ValueError, OverflowError):
-                text = f"A {self.dtype} cell cannot hold '{self.nodata}'. Give a value of that type, or none."
+                text = (
+                    f"A {self.dtype} cell cannot hold '{self.nodata}'. "
+                    "Give a value of that type, or none."
+                )
                 raise ValidationError({"nodata": text}) from None
         for name in ("scale", "offset"):
             if not math.isfinite(getattr(self, name)):
@@ -70,7 +73,6 @@ class Field(models.Model):
 
 def _parsed(values: dict[str, Any]) -> model.Field:
     nodata = model.nodata_value(values["nodata"], values["dtype"]) if values["nodata"] else None
-    return model.Field(
-        **values
-        | {"nodata": nodata, "scale": float(values["scale"]), "offset": float(values["offset"])}
-    )
+    packing = {name: float(values[name]) for name in ("scale", "offset")}
+    parsed: dict[str, Any] = values | packing | {"nodata": nodata}
+    return model.Field(**parsed)

@@ -44,7 +44,7 @@ class Source(models.Model):
 
     @staticmethod
     def stored(path: str) -> str:
-        """Relative inside the data folder, so that the folder can be moved or restored elsewhere."""
+        """Relative inside the data folder, so that it can be moved or restored elsewhere."""
         return path.removeprefix(os.path.join(settings.DATA_DIR, ""))
 
     @classmethod

@@ -134,7 +134,9 @@ class Grid:
         return Grid(window.width, window.height, self.transform._replace(c=x, f=y), self.crs)
 
     def shifted(self, dx: float) -> "Grid":
-        return Grid(self.width, self.height, self.transform._replace(c=self.transform.c + dx), self.crs)
+        return Grid(
+            self.width, self.height, self.transform._replace(c=self.transform.c + dx), self.crs
+        )
 
     def resized(self, width: int, height: int) -> "Grid":
         """The same outer edges around another number of cells."""

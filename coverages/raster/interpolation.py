@@ -17,7 +17,9 @@ _KERNELS = {"linear": Resampling.bilinear, "cubic": Resampling.cubic, "average":
 _FLAT = "EPSG:3857"  # any CRS will do where source and result share one
 
 
-def interpolate(plan: Plan, block: Block, area: Window, target: Grid, turns: Cells, out: Cells) -> Mask:
+def interpolate(
+    plan: Plan, block: Block, area: Window, target: Grid, turns: Cells, out: Cells
+) -> Mask:
     """Fills `out` from the block of an area. Gaps go in as NaN, which enters no sum."""
     fields = plan.result.fields
     values = block.cells.astype(np.result_type(block.cells.dtype, np.float32))
@@ -43,8 +45,7 @@ def interpolate(plan: Plan, block: Block, area: Window, target: Grid, turns: Cel
         plane[:] = result
         if field.nodata is not None:
             plane[gap] = field.nodata
-    valid: Mask = ~gaps.all(axis=0)
-    return valid
+    return np.asarray(~gaps.all(axis=0))
 
 
 def _warp(plan: Plan, values: Cells, source: Grid, target: Grid) -> Cells:

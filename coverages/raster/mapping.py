@@ -30,8 +30,16 @@ class Points:
 
     @cached_property
     def extremes(self) -> Box | None:
-        left, top, right, bottom = (float(end.reduce(side, None)) for end in (np.fmin, np.fmax) for side in (self.cols, self.rows))
-        return None if math.isnan(left) else Box(left + self.col, top + self.row, right + self.col, bottom + self.row)
+        left, top, right, bottom = (
+            float(end.reduce(side, None))
+            for end in (np.fmin, np.fmax)
+            for side in (self.cols, self.rows)
+        )
+        return (
+            None
+            if math.isnan(left)
+            else Box(left + self.col, top + self.row, right + self.col, bottom + self.row)
+        )
 
     def indices(self, area: Window) -> tuple[Cells, Mask | None]:
         """Each point's cell in a flat array of `area`, and which are inside it; None for all."""
@@ -39,11 +47,21 @@ class Points:
         left, top, right, bottom = self.extremes
         cols, rows, inside = self.cols, self.rows, None
         # Cutting off the fraction rounds down only from 0 upwards.
-        is_plain = self.is_on_globe and left >= max(area.col, self.col) and top >= max(area.row, self.row)
+        is_plain = (
+            self.is_on_globe and left >= max(area.col, self.col) and top >= max(area.row, self.row)
+        )
         col, row = area.col - self.col, area.row - self.row
         if not (is_plain and right < area.col + area.width and bottom < area.row + area.height):
-            inside = (cols >= col) & (cols < col + area.width) & (rows >= row) & (rows < row + area.height)
-            cols, rows = np.where(inside, np.floor(cols), col), np.where(inside, np.floor(rows), row)
+            inside = (
+                (cols >= col)
+                & (cols < col + area.width)
+                & (rows >= row)
+                & (rows < row + area.height)
+            )
+            cols, rows = (
+                np.where(inside, np.floor(cols), col),
+                np.where(inside, np.floor(rows), row),
+            )
         index = rows.astype(np.int32)
         index -= row
         index *= area.width
@@ -83,12 +101,17 @@ class Mapping:
     def points(self, window: Window) -> Points:
         """Interpolated in a lattice where that is within the tolerance, else one by one."""
         for step in (32, 4) if self._is_reprojected else ():
-            across, down = _nodes(window.col, window.width, step), _nodes(window.row, window.height, step)
+            across, down = (
+                _nodes(window.col, window.width, step),
+                _nodes(window.row, window.height, step),
+            )
             cols, rows = self._exact(*np.meshgrid(across, down))
             if _is_smooth(cols) and _is_smooth(rows):
                 col, row = math.floor(cols.min()), math.floor(rows.min())
                 here = window.within(Window(across[0], down[0], 0, 0))
-                return Points(_between(cols - col, step)[here], _between(rows - row, step)[here], col, row)
+                return Points(
+                    _between(cols - col, step)[here], _between(rows - row, step)[here], col, row
+                )
         across, down = np.arange(window.width) + window.col, np.arange(window.height) + window.row
         cols, rows = self._exact(*np.meshgrid(across, down))
         return Points(cols + SNAP, rows + SNAP, is_on_globe=not np.isnan(cols).any())

@@ -63,7 +63,7 @@ class CoverageRequest:
     def from_dict(cls, stored: dict[str, Any]) -> "CoverageRequest":
         """The reverse of `dataclasses.asdict`, after a trip through JSON."""
         frame = stored["frame"] and {k: v and tuple(v) for k, v in stored["frame"].items()}
-        nested = {
+        nested: dict[str, Any] = {
             "subsets": tuple(Subset(**subset) for subset in stored["subsets"]),
             "fields": tuple(tuple(interval) for interval in stored["fields"]),
             "scales": tuple(Scale(**scale) for scale in stored["scales"]),

@@ -66,7 +66,14 @@ class Resampler:
             return self._keep(out, np.zeros(out.shape[1:], bool))
         block = self._read(area, window)
         if not self._is_nearest:
-            return interpolate(self._plan, block, area, self._mapping.result.crop(window), self._mapping.turns(points), out)
+            return interpolate(
+                self._plan,
+                block,
+                area,
+                self._mapping.result.crop(window),
+                self._mapping.turns(points),
+                out,
+            )
         index, inside = points.indices(area)
         for plane, source in zip(out, block.cells, strict=True):
             plane[:] = source.take(index, mode="wrap")
@@ -76,16 +83,24 @@ class Resampler:
         return self._keep(out, inside) & (True if valid is None else valid)
 
     def _area(self, extremes: Box) -> Window | None:
-        """The source cells between extreme columns and rows, and as far as interpolation reaches."""
+        """The source cells within these extremes, and as far beyond as interpolation reaches."""
         level = self._mapping.level
         across, down = (reach and reach + 2 for reach in self._plan.reach)
         left, top, right, bottom = map(math.floor, extremes)
-        area = Window(left - across, top - down, right - left + 2 * across + 1, bottom - top + 2 * down + 1)
-        return area.clipped(area._replace(row=0, height=level.height) if level.period else level.whole)
+        area = Window(
+            left - across, top - down, right - left + 2 * across + 1, bottom - top + 2 * down + 1
+        )
+        return area.clipped(
+            area._replace(row=0, height=level.height) if level.period else level.whole
+        )
 
     def _read(self, area: Window, window: Window) -> Block:
         result, (across, down) = self._plan.result, self._plan.reach
-        size = area.width * area.height * (result.cell_bytes if self._is_nearest else 8 * len(result.fields))
+        size = (
+            area.width
+            * area.height
+            * (result.cell_bytes if self._is_nearest else 8 * len(result.fields))
+        )
         is_mostly_margin = area.width <= 3 * across and area.height <= 3 * down
         if size > SOURCE_BYTES and window[2:] != (1, 1) and not is_mostly_margin:
             raise _TooMuch

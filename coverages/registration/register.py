@@ -89,7 +89,7 @@ def _checked(options: Options) -> dict[str, Any]:
     }
     try:
         for name in given.keys() & {"identifier", "title"}:
-            Coverage._meta.get_field(name).run_validators(given[name])
+            getattr(Coverage, name).field.run_validators(given[name])
         if options.native_format:
             given["native_format"] = find_format(options.native_format).media_type
     except ValidationError as error:
@@ -172,7 +172,8 @@ class _Separate:
         options = self._options
         if options.identifier and options.identifier in _Taken():
             raise Unusable(
-                f"Another file is already served as '{options.identifier}'. Choose another identifier."
+                f"Another file is already served as '{options.identifier}'. "
+                "Choose another identifier."
             )
         scans = rows.scan_with(path, options.crs, overrides=self._given.get("overrides_crs", False))
         with transaction.atomic():
@@ -228,7 +229,8 @@ class _Combiner:
                 else "a single file"
             )
             raise Unusable(
-                f"'{coverage.identifier}' is {kind}. Add to it as that, or choose another identifier."
+                f"'{coverage.identifier}' is {kind}. "
+                "Add to it as that, or choose another identifier."
             )
         self._has_changed = _apply(coverage, given) and bool(coverage.pk)
         coverage.is_mosaic |= options.mosaic

@@ -27,7 +27,7 @@ def scan_with(path: str, crs: str, *, overrides: bool) -> list[source.Scan]:
 
 
 def scan_member(coverage: Coverage, path: str, bands: tuple[int | str, ...] = ()) -> source.Scan:
-    """The raster of a file that belongs in this coverage: the one with these bands, or the first."""
+    """A file's raster for this coverage: the one with these bands, or else the first."""
     options = coverage.options
     scans = scan_with(path, options.get("crs", ""), overrides=options.get("overrides_crs", False))
     found = next((each for each in scans if set(each.source.bands) & set(bands)), scans[0])

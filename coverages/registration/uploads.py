@@ -9,10 +9,10 @@ import zipfile
 import zlib
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from django.conf import settings
 from django.core.files.storage import FileSystemStorage
-from django.core.files.uploadedfile import UploadedFile
 
 from ..models import Coverage, Source
 from ..raster.errors import Unusable
@@ -25,7 +25,7 @@ _BATCH = re.compile(r"[0-9a-f]{32}")
 _NEVER_KEPT = (".aux", ".rrd")  # Erdas sidecars, which can name other files
 
 
-def stage(files: Iterable[UploadedFile]) -> Path:
+def stage(files: Iterable[Any]) -> Path:
     """Stores the files, and what zip archives hold, in a new folder."""
     for earlier in settings.UPLOADS_DIR.glob("*"):
         if _BATCH.fullmatch(earlier.name) and time.time() - earlier.stat().st_mtime > KEPT_FOR:
@@ -65,7 +65,7 @@ def remove_if_unused(folder: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _unpack(file: UploadedFile, folder: Path) -> None:
+def _unpack(file: Any, folder: Path) -> None:
     try:
         with zipfile.ZipFile(file) as archive:
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
@@ -74,7 +74,8 @@ def _unpack(file: UploadedFile, folder: Path) -> None:
                 or sum(entry.file_size for entry in entries) > settings.UPLOAD_LIMIT
             ):
                 raise Unusable(
-                    f"A zip holds {MAX_ENTRIES} files and {byte_size(settings.UPLOAD_LIMIT)} at most. Split it."
+                    f"A zip holds {MAX_ENTRIES} files and {byte_size(settings.UPLOAD_LIMIT)} at "
+                    "most. Split it."
                 )
             for entry in entries:
                 name = PurePosixPath(entry.filename.replace("\\", "/"))

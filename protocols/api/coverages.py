@@ -52,7 +52,9 @@ class CoverageViews(GenericViewSet[Coverage]):
         parameters=[
             OpenApiParameter(
                 "search",
-                description="Words that must all occur in the identifier, title, abstract or keywords.",
+                description=(
+                    "Words that must all occur in the identifier, title, abstract or keywords."
+                ),
             ),
             OpenApiParameter("bbox", description="west,south,east,north in WGS 84 degrees."),
         ]

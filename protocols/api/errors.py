@@ -29,7 +29,7 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
         error = Refusal(
             "MissingParameterValue" if is_missing else "InvalidParameterValue",
             _sentences(error.detail),
-            name,
+            str(name),
         )
     elif isinstance(error, ParseError):
         error = Refusal("InvalidEncodingSyntax", str(error.detail))

@@ -106,7 +106,10 @@ def multipart(
 ) -> ContentResponse:
     """RFC 2387: a root document, and the file that it refers to."""
     boundary = uuid.uuid4().hex
-    first = f"--{boundary}\r\nContent-Type: {root_type}; charset=utf-8\r\nContent-ID: <description@gridhouse>\r\n\r\n"
+    first = (
+        f"--{boundary}\r\nContent-Type: {root_type}; charset=utf-8\r\n"
+        "Content-ID: <description@gridhouse>\r\n\r\n"
+    )
     second = (
         f"\r\n--{boundary}\r\nContent-Type: {media_type}\r\nContent-Transfer-Encoding: binary\r\n"
         f"Content-ID: <{content_id}>\r\nContent-Disposition: {disposition}\r\n\r\n"
@@ -118,5 +121,6 @@ def multipart(
     ]
     return ContentResponse(
         content,
-        f'multipart/related; boundary={boundary}; type="{root_type}"; start="<description@gridhouse>"',
+        f'multipart/related; boundary={boundary}; type="{root_type}"; '
+        'start="<description@gridhouse>"',
     )

@@ -3,7 +3,7 @@
 import codecs
 import re
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 from django.http import HttpRequest
 from lxml import etree
@@ -15,7 +15,7 @@ MAX_DEPTH = 32
 MAX_ELEMENTS = 10_000
 TOO_LARGE = "gridhouse.too_large"  # in the WSGI environment: the limit that the body passed
 
-Element = etree._Element
+Element: TypeAlias = etree._Element
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -74,7 +74,10 @@ class _GuardedBuilder:
         self.open.append(tag.rpartition("}")[2])
         self._count += 1
         if len(self.open) > MAX_DEPTH or self._count > MAX_ELEMENTS or len(attributes) > 100:
-            text = f"A request has {MAX_ELEMENTS} elements at most, nested {MAX_DEPTH} deep, with 100 attributes each."
+            text = (
+                f"A request has {MAX_ELEMENTS} elements at most, nested {MAX_DEPTH} deep, with "
+                "100 attributes each."
+            )
             raise syntax_error(text, self.open[-1])
         self._tree.start(tag, attributes)
 

@@ -9,7 +9,10 @@ from .answers import DECLARATION, XML
 from .namespaces import OWS
 
 _CODES = {
-    400: "MissingParameterValue InvalidParameterValue InvalidEncodingSyntax VersionNegotiationFailed SizeLimitExceeded",
+    400: (
+        "MissingParameterValue InvalidParameterValue InvalidEncodingSyntax "
+        "VersionNegotiationFailed SizeLimitExceeded"
+    ),
     401: "Unauthorized",
     404: """NoSuchCoverage InvalidAxisLabel InvalidSubsetting
         CompressionNotSupported CompressionInvalid JpegQualityInvalid PredictorNotSupported

@@ -57,7 +57,10 @@ def recipes(
         return {
             "curl": f"{note}curl -H 'Prefer: respond-async' {shlex.quote(url)}",
             "gdal": "# Too large for a direct answer: export it, then open the file.",
-            "python": f"import requests\n\n{note}job = requests.get({url!r}, headers={{'Prefer': 'respond-async'}}).json()",
+            "python": (
+                "import requests\n\n"
+                f"{note}job = requests.get({url!r}, headers={{'Prefer': 'respond-async'}}).json()"
+            ),
         }
     return {
         "curl": f"curl --fail-with-body -o {shlex.quote(name)} {shlex.quote(url)}",

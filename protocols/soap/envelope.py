@@ -83,7 +83,8 @@ def _version_mismatch(namespace: str) -> ProtocolFault:
         return ProtocolFault(_fault("VersionMismatch", reason, _UPGRADE))
     # SOAP 1.2, appendix A: a 1.1 client is told in 1.1, which it can read.
     return ProtocolFault(
-        f'<soap:Envelope xmlns:soap="{SOAP_1_1}"><soap:Header>{_UPGRADE}</soap:Header><soap:Body><soap:Fault>'
+        f'<soap:Envelope xmlns:soap="{SOAP_1_1}"><soap:Header>{_UPGRADE}</soap:Header><soap:Body>'
+        "<soap:Fault>"
         f"<faultcode>soap:VersionMismatch</faultcode><faultstring>{reason}</faultstring></soap:Fault></soap:Body>{_CLOSE}",
         "text/xml; charset=utf-8",
     )

@@ -9,13 +9,13 @@ from coverages import catalogue
 from coverages.catalogue import Description
 from coverages.models import Service
 from coverages.models.validators import split_keywords
+from coverages.raster.crs import WGS84
 from coverages.raster.encoders import GEOTIFF, NETCDF
 from coverages.raster.encoders.geotiff import storage
 from coverages.raster.errors import Refusal
 from coverages.raster.grid import Box, Grid
-from coverages.raster.crs import WGS84
-from coverages.raster.projection import lonlat_bounds, project
 from coverages.raster.model import Raster
+from coverages.raster.projection import lonlat_bounds, project
 from coverages.raster.text import escape, number
 from coverages.retrieval import Client, describe
 
@@ -25,7 +25,10 @@ from ..ows.markup import element, elements, group
 from ..wcs2.capabilities import COMMON_CRS
 from .kvp import BAND_AXIS, INTERPOLATIONS, DescribeCoverage, GetCapabilities
 
-_ROOT = 'xmlns="http://www.opengis.net/wcs" xmlns:gml="http://www.opengis.net/gml" xmlns:xlink="http://www.w3.org/1999/xlink" version="1.0.0"'
+_ROOT = (
+    'xmlns="http://www.opengis.net/wcs" xmlns:gml="http://www.opengis.net/gml" '
+    'xmlns:xlink="http://www.w3.org/1999/xlink" version="1.0.0"'
+)
 _ERROR_TYPE = "application/vnd.ogc.se_xml"
 
 
@@ -107,12 +110,18 @@ def _service(service: Service) -> str:
         _named("WCS", service.title, service.abstract)
         + group("keywords", elements("keyword", split_keywords(service.keywords)))
         + group("responsibleParty", party + contact)
-        + f"<fees>{escape(service.fees)}</fees><accessConstraints>{escape(service.access_constraints)}</accessConstraints>"
+        + (
+            f"<fees>{escape(service.fees)}</fees><accessConstraints>"
+            f"{escape(service.access_constraints)}</accessConstraints>"
+        )
     )
 
 
 def _capability(site: str) -> str:
-    http = f'<DCPType><HTTP><Get><OnlineResource xlink:type="simple" xlink:href="{escape(site)}/wcs?"/></Get></HTTP></DCPType>'
+    http = (
+        '<DCPType><HTTP><Get><OnlineResource xlink:type="simple" '
+        f'xlink:href="{escape(site)}/wcs?"/></Get></HTTP></DCPType>'
+    )
     requests = "".join(
         group(name, http) for name in ("GetCapabilities", "DescribeCoverage", "GetCoverage")
     )
@@ -158,9 +167,11 @@ def _offering(coverage: Description) -> str:
     spatial = (
         f'<gml:Envelope srsName="{native}">{_positions(grid.bounds)}</gml:Envelope>'
         f'<gml:RectifiedGrid dimension="2" srsName="{native}"><gml:limits><gml:GridEnvelope>'
-        f"<gml:low>0 0</gml:low><gml:high>{grid.width - 1} {grid.height - 1}</gml:high></gml:GridEnvelope></gml:limits>"
+        f"<gml:low>0 0</gml:low><gml:high>{grid.width - 1} {grid.height - 1}</gml:high>"
+        "</gml:GridEnvelope></gml:limits>"
         f"<gml:axisName>x</gml:axisName><gml:axisName>y</gml:axisName><gml:origin><gml:pos>{origin}</gml:pos></gml:origin>"
-        f"<gml:offsetVector>{a} {d}</gml:offsetVector><gml:offsetVector>{b} {e}</gml:offsetVector></gml:RectifiedGrid>"
+        f"<gml:offsetVector>{a} {d}</gml:offsetVector><gml:offsetVector>{b} {e}</gml:offsetVector>"
+        "</gml:RectifiedGrid>"
     )
     domain = group("spatialDomain", spatial) + group(
         "temporalDomain", elements("gml:timePosition", _dates(raster))
@@ -173,7 +184,8 @@ def _offering(coverage: Description) -> str:
         + group("rangeSet", group("RangeSet", _range_set(raster)))
         + group(
             "supportedCRSs",
-            elements("requestResponseCRSs", offered) + element("nativeCRSs", native if grid is raster.grid else ""),
+            elements("requestResponseCRSs", offered)
+            + element("nativeCRSs", native if grid is raster.grid else ""),
         )
         + group("supportedFormats", elements("formats", (GEOTIFF.name, NETCDF.name)))
         + group("supportedInterpolations", elements("interpolationMethod", INTERPOLATIONS)),

@@ -58,9 +58,7 @@ def render(offering: Catalogue, request: GetCapabilities, client: Client) -> str
         "ServiceProvider": lambda: _provider(offering.service),
         "OperationsMetadata": lambda: _operations(site),
         "ServiceMetadata": lambda: _service_metadata(offering.coverages(client.viewer)),
-        "Contents": lambda: (
-            f"<wcs:Contents>{''.join(_summary(each, site) for each in offering.coverages(client.viewer))}</wcs:Contents>"
-        ),
+        "Contents": lambda: _contents(offering.coverages(client.viewer), site),
     }
     content = "\n".join(sections[name]() for name in request.sections)
     return f'<wcs:Capabilities {XMLNS} version="{request.version}">\n{content}\n</wcs:Capabilities>'
@@ -105,7 +103,10 @@ def _provider(service: Service) -> str:
 
 def _operations(site: str) -> str:
     address = escape(f"{site}/wcs")
-    http = f'<ows:DCP><ows:HTTP><ows:Get xlink:href="{address}?"/><ows:Post xlink:href="{address}"/></ows:HTTP></ows:DCP>'
+    http = (
+        f'<ows:DCP><ows:HTTP><ows:Get xlink:href="{address}?"/><ows:Post xlink:href="{address}"/>'
+        "</ows:HTTP></ows:DCP>"
+    )
     names = ("GetCapabilities", "DescribeCoverage", "GetCoverage", "Query")
     encodings = group("ows:AllowedValues", elements("ows:Value", ("XML", "SOAP")))
     return group(
@@ -116,7 +117,8 @@ def _operations(site: str) -> str:
 
 
 def _service_metadata(coverages: list[Description]) -> str:
-    # Any EPSG code works. These are the likely ones, with the first coverage's first for OGC's suite.
+    # Any EPSG code works.
+    # These are the likely ones, with the first coverage's first for OGC's suite.
     natives = [crs.epsg for each in coverages if (crs := each.raster.grid.crs) and crs.epsg]
     uris = (f"{OGC_CRS}/EPSG/0/{code}" for code in dict.fromkeys([*natives, *COMMON_CRS]))
     methods = (
@@ -129,6 +131,10 @@ def _service_metadata(coverages: list[Description]) -> str:
     return group("wcs:ServiceMetadata", formats + group("wcs:Extension", extension))
 
 
+def _contents(coverages: list[Description], site: str) -> str:
+    return f"<wcs:Contents>{''.join(_summary(each, site) for each in coverages)}</wcs:Contents>"
+
+
 def _summary(coverage: Description, site: str) -> str:
     def make() -> str:
         grid = coverage.raster.grid
@@ -139,9 +145,11 @@ def _summary(coverage: Description, site: str) -> str:
             wgs84, uri = group("ows:WGS84BoundingBox", _corners(coverage.wgs84)), grid.crs.uri(site)
             box = Box(south, west, north, east) if grid.crs.northing_first else grid.bounds
         return (
-            f"\n<wcs:CoverageSummary>{described(coverage.title, coverage.abstract, coverage.keywords)}{wgs84}"
+            "\n<wcs:CoverageSummary>"
+            f"{described(coverage.title, coverage.abstract, coverage.keywords)}{wgs84}"
             f"<wcs:CoverageId>{coverage.identifier}</wcs:CoverageId>"
-            f"<wcs:CoverageSubtype>{subtype(bool(grid.crs), bool(coverage.raster.axes))}</wcs:CoverageSubtype>"
+            "<wcs:CoverageSubtype>"
+            f"{subtype(bool(grid.crs), bool(coverage.raster.axes))}</wcs:CoverageSubtype>"
             f'<ows:BoundingBox crs="{escape(uri)}" dimensions="2">{_corners(box)}</ows:BoundingBox>'
             "</wcs:CoverageSummary>"
         )

@@ -26,7 +26,10 @@ def decode(kvp: Kvp) -> GetCapabilities | DescribeCoverage | GetCoverage:
         )
     operations.check_service(kvp.get("service"), "WCS")
     if name.lower() not in ("describecoverage", "getcoverage"):
-        text = f"There is no operation '{name}'. Use GetCapabilities, DescribeCoverage, GetCoverage or Query."
+        text = (
+            f"There is no operation '{name}'. "
+            "Use GetCapabilities, DescribeCoverage, GetCoverage or Query."
+        )
         raise Refusal("OperationNotSupported", text, name)
     operations.check_version(kvp.get("version"))
     if name.lower() == "describecoverage":

@@ -52,7 +52,7 @@ def _joined(texts: Iterable[str], separator: bytes = b"") -> bytes:
 
 def _markup(element: Any) -> str:
     alone = element.__copy__()  # a copy declares only the namespaces that it uses
-    return etree.tostring(alone, encoding="unicode", with_tail=False)
+    return str(etree.tostring(alone, encoding="unicode", with_tail=False))
 
 
 def _xml(item: Any) -> str:
@@ -70,7 +70,10 @@ def _xml(item: Any) -> str:
 
 
 def _plain(item: Any) -> str:
-    """XPath's own spelling of a value. An element is its text if that is all it has, else its XML."""
+    """XPath's own spelling of a value.
+
+    An element is its text if that is all it has, else its XML.
+    """
     if etree.iselement(item):
         return _markup(item) if len(item) or item.attrib else str(item.text or "")
     if isinstance(item, bool):

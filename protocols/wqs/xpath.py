@@ -107,7 +107,8 @@ class Translation:
 
     def _translate(self) -> Iterator[str]:
         texts = ["", "", *(token[0] for token in self._tokens), ""]
-        # XPath tells `div` the operator from `div` the element by whether an operand has just ended.
+        # XPath tells `div` the operator from `div` the element by whether an operand has
+        # just ended.
         after_operand = at_root = False
         depth = 0
         for index, token in enumerate(self._tokens):

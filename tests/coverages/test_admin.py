@@ -15,7 +15,10 @@ from tests.support.files import noise, write_tiff
 from tests.support.wcs import add, find, same
 
 LIST, ADD = "/admin/coverages/coverage/", "/admin/coverages/coverage/add/"
-VRT = '<VRTDataset rasterXSize="40" rasterYSize="30"><VRTRasterBand dataType="Int16" band="1"><SimpleSource><SourceFilename>{}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>'
+VRT = (
+    '<VRTDataset rasterXSize="40" rasterYSize="30"><VRTRasterBand dataType="Int16" band="1">'
+    "<SimpleSource><SourceFilename>{}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"
+)
 
 
 @pytest.fixture
@@ -34,8 +37,13 @@ def root(tmp_path, settings):
 
 
 def upload(curator, *files, **fields):
-    sent = [SimpleUploadedFile(*file) if isinstance(file, tuple) else SimpleUploadedFile(file.name, file.read_bytes()) for file in files]
-    return curator.post(ADD, {"files": sent, "visibility": "public", **fields})
+    sent = [
+        SimpleUploadedFile(*file)
+        if isinstance(file, tuple)
+        else SimpleUploadedFile(file.name, file.read_bytes())
+        for file in files
+    ]
+    return curator.post(ADD, {"upload": sent, "visibility": "public", **fields})
 
 
 def zipped(entries):
@@ -48,13 +56,23 @@ def zipped(entries):
 
 def errors(response):
     assert response.status_code == 200
-    return " ".join(html.fromstring(response.text).xpath("//ul[contains(@class, 'errorlist')]//text()"))
+    return " ".join(
+        html.fromstring(response.text).xpath("//ul[contains(@class, 'errorlist')]//text()")
+    )
 
 
 def submit(client, url, **changes):
     """Sends a page's form as a browser would, with some values changed."""
-    [form] = [each for each in html.fromstring(client.get(url, follow=True).text).forms if each.get("id", "").endswith("_form")]
-    return client.post(url, dict(form.form_values()) | {name.replace("__", "-"): value for name, value in changes.items()})
+    [form] = [
+        each
+        for each in html.fromstring(client.get(url, follow=True).text).forms
+        if each.get("id", "").endswith("_form")
+    ]
+    return client.post(
+        url,
+        dict(form.form_values())
+        | {name.replace("__", "-"): value for name, value in changes.items()},
+    )
 
 
 def page_of(identifier="c"):
@@ -62,13 +80,26 @@ def page_of(identifier="c"):
 
 
 def act(client, action, url=LIST, model=Coverage, **more):
-    return client.post(url, {"action": action, "_selected_action": list(model.objects.values_list("pk", flat=True)), **more}, follow=True)
+    return client.post(
+        url,
+        {
+            "action": action,
+            "_selected_action": list(model.objects.values_list("pk", flat=True)),
+            **more,
+        },
+        follow=True,
+    )
 
 
 @pytest.mark.parametrize("as_zip", [False, True])
 def test_uploading_with_sidecars_and_typing_a_missing_crs(curator, wcs, tmp_path, as_zip):
-    files = {"c.tif": write_tiff(tmp_path / "c.tif", transform=None, crs=None).read_bytes(), "c.tfw": b"2\n0\n0\n-2\n101\n199\n"}
-    archive = zipped({f"My maps/{name}": data for name, data in files.items()} | {"__MACOSX/._c.tif": b"x"})
+    files = {
+        "c.tif": write_tiff(tmp_path / "c.tif", transform=None, crs=None).read_bytes(),
+        "c.tfw": b"2\n0\n0\n-2\n101\n199\n",
+    }
+    archive = zipped(
+        {f"My maps/{name}": data for name, data in files.items()} | {"__MACOSX/._c.tif": b"x"}
+    )
     response = upload(curator, *([archive] if as_zip else files.items()))
     assert "in the CRS box" in errors(response)
     [staged] = html.fromstring(response.text).xpath("//input[@name='staged']/@value")
@@ -80,9 +111,16 @@ def test_uploading_with_sidecars_and_typing_a_missing_crs(curator, wcs, tmp_path
 
 def test_a_series_is_uploaded_and_grows(curator, wcs, tmp_path):
     for year in (2020, 2021):
-        assert upload(curator, write_tiff(tmp_path / f"a_{year}.tif"), identifier="c", join="series").url == page_of()
+        assert (
+            upload(
+                curator, write_tiff(tmp_path / f"a_{year}.tif"), identifier="c", join="series"
+            ).url
+            == page_of()
+        )
     assert wcs.get().netcdf["band1"].shape == (2, 30, 40)
-    assert html.fromstring(curator.get(page_of()).text).xpath("//select[@data-step]/option/text()") == ["2020-01-01", "2021-01-01"]
+    assert html.fromstring(curator.get(page_of()).text).xpath(
+        "//select[@data-step]/option/text()"
+    ) == ["2020-01-01", "2021-01-01"]
 
 
 def test_choosing_on_the_server(curator, wcs, root):
@@ -100,9 +138,22 @@ def test_no_way_leads_out_of_the_allowed_folders(curator, root, tmp_path, settin
     (root / "disguised.tif").write_text(VRT.format(outside))
     (root / "linked.tif").write_bytes(whole)
     (root / "linked.tif.ovr").symlink_to(outside)
-    for path in (outside, "../outside.tif", "link.tif", "up/outside.tif", "disguised.tif", "linked.tif", root, f"/vsisubfile/0_9999,{outside}", f"GTIFF_DIR:1:{outside}"):
+    for path in (
+        outside,
+        "../outside.tif",
+        "link.tif",
+        "up/outside.tif",
+        "disguised.tif",
+        "linked.tif",
+        root,
+        f"/vsisubfile/0_9999,{outside}",
+        f"GTIFF_DIR:1:{outside}",
+    ):
         assert errors(upload(curator, path=path)), path
-    pam = f'<PAMDataset><Metadata domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">{outside}</MDI></Metadata></PAMDataset>'
+    pam = (
+        f'<PAMDataset><Metadata domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">{outside}</MDI>'
+        "</Metadata></PAMDataset>"
+    )
     link = zipfile.ZipInfo("a.tif")
     link.external_attr = 0o120777 << 16
     for files, said in [
@@ -120,7 +171,10 @@ def test_no_way_leads_out_of_the_allowed_folders(curator, root, tmp_path, settin
     assert not (tmp_path / "a.tif").exists()
     listing = curator.get(f"{LIST}browse/", {"folder": root}).json()["entries"]
     assert [entry["name"] for entry in listing] == ["disguised.tif", "linked.tif"]
-    assert [entry["path"] for entry in curator.get(f"{LIST}browse/", {"folder": root / "up"}).json()["entries"]] == [str(root)]
+    assert [
+        entry["path"]
+        for entry in curator.get(f"{LIST}browse/", {"folder": root / "up"}).json()["entries"]
+    ] == [str(root)]
 
 
 def test_a_root_above_the_data_folder_does_not_open_it(curator, settings):
@@ -130,9 +184,20 @@ def test_a_root_above_the_data_folder_does_not_open_it(curator, settings):
 
 def test_edits_reach_every_document_and_file(curator, wcs, tmp_path):
     add(write_tiff(tmp_path / "c.tif"))
-    assert wcs.get().status == wcs.capabilities().status == wcs.describe().status == wcs.query("1").status == 200
+    assert (
+        wcs.get().status
+        == wcs.capabilities().status
+        == wcs.describe().status
+        == wcs.query("1").status
+        == 200
+    )
     changes = {"fields__0__name": "height", "fields__0__unit": "m", "fields__0__nodata": "7.0"}
-    assert submit(curator, page_of(), title="<i>New</i>", attribution="© Survey", **changes).status_code == 302
+    assert (
+        submit(
+            curator, page_of(), title="<i>New</i>", attribution="© Survey", **changes
+        ).status_code
+        == 302
+    )
     assert find(wcs.capabilities().xml, "CoverageSummary/Title") == ["<i>New</i>"]
     assert find(wcs.describe().xml, "nilValue") == ["7"]
     assert wcs.query("//field/@name", format="text/plain").text == "height\n"
@@ -151,7 +216,10 @@ def test_edits_reach_every_document_and_file(curator, wcs, tmp_path):
         ({"fields__0__name": "1st"}, "_1st"),
         ({"fields__0__name": "band2"}, "already exists|duplicate"),
         ({"fields__0__name": "x", "fields__1__name": "x"}, "duplicate"),
-        *(({"fields__0__nodata": text}, "cannot hold") for text in ("40000", "1.5", "nan", "x", "inf")),
+        *(
+            ({"fields__0__nodata": text}, "cannot hold")
+            for text in ("40000", "1.5", "nan", "x", "inf")
+        ),
         ({"native_format": "image/jpeg"}, "uint8"),
     ],
 )
@@ -172,7 +240,9 @@ def test_actions(curator, wcs, tmp_path):
     assert "6 \u00d7 5" in act(curator, "read_again").text
     assert "accepted" in act(curator, "export").text
     job = Export.objects.get()
-    assert ">dismissed<" in curator.post(f"/admin/coverages/export/{job.pk}/cancel/", follow=True).text
+    assert (
+        ">dismissed<" in curator.post(f"/admin/coverages/export/{job.pk}/cancel/", follow=True).text
+    )
     assert "<progress" in curator.post(f"/admin/coverages/export/{job.pk}/retry/", follow=True).text
     assert curator.get(f"/admin/coverages/export/{job.pk}/change/").status_code == 200
     path.unlink()
@@ -180,7 +250,9 @@ def test_actions(curator, wcs, tmp_path):
     assert "health missing" in curator.get(page_of()).text
 
 
-def test_the_list_makes_as_many_queries_for_many_as_for_few(curator, tmp_path, django_assert_max_num_queries):
+def test_the_list_makes_as_many_queries_for_many_as_for_few(
+    curator, tmp_path, django_assert_max_num_queries
+):
     for number in range(30):
         write_tiff(tmp_path / f"c{number}.tif")
     add(tmp_path)
@@ -194,23 +266,33 @@ def test_a_slow_source_is_pointed_out(curator, tmp_path):
     assert "no tiles" not in curator.get(page_of("small")).text
 
 
-def test_removing_deletes_an_upload_but_never_a_file_in_place(curator, tmp_path, django_capture_on_commit_callbacks):
+def test_removing_deletes_an_upload_but_never_a_file_in_place(
+    curator, tmp_path, django_capture_on_commit_callbacks
+):
     add(in_place := write_tiff(tmp_path / "c.tif"))
     upload(curator, in_place, identifier="uploaded")
     uploaded = Coverage.objects.get(identifier="uploaded").sources.get().frozen().path
     with django_capture_on_commit_callbacks(execute=True):
         act(curator, "delete_selected", post="yes")
-    assert (Coverage.objects.count(), in_place.exists(), os.path.exists(uploaded)) == (0, True, False)
+    assert (Coverage.objects.count(), in_place.exists(), os.path.exists(uploaded)) == (
+        0,
+        True,
+        False,
+    )
 
 
 def test_service_metadata_is_one_form(curator, wcs):
-    submit(curator, curator.get("/admin/coverages/service/").url, title="Our data", provider="Survey")
+    submit(
+        curator, curator.get("/admin/coverages/service/").url, title="Our data", provider="Survey"
+    )
     assert find(wcs.capabilities().xml, "ProviderName") == ["Survey"]
 
 
 def test_tokens_are_issued_and_revoked(admin_client, admin_user, curator, wcs):
     assert curator.get("/admin/coverages/token/add/").status_code == 403
-    [token] = html.fromstring(submit(admin_client, "/admin/coverages/token/add/", user=admin_user.pk).text).xpath("//*[@id='secret']/@value")
+    [token] = html.fromstring(
+        submit(admin_client, "/admin/coverages/token/add/", user=admin_user.pk).text
+    ).xpath("//*[@id='secret']/@value")
     wcs.headers["Authorization"] = f"Bearer {token}"
     assert wcs.capabilities().status == 200
     assert token not in act(admin_client, "revoke", "/admin/coverages/token/", Token).text
@@ -219,7 +301,9 @@ def test_tokens_are_issued_and_revoked(admin_client, admin_user, curator, wcs):
 
 def test_failed_logins_are_throttled(client, admin_user):
     def sign_in(password, **more):
-        return client.post("/admin/login/", {"username": "admin", "password": password}, **more).status_code
+        return client.post(
+            "/admin/login/", {"username": "admin", "password": password}, **more
+        ).status_code
 
     assert [sign_in("wrong") for _ in range(6)] == [200] * 5 + [429]
     assert sign_in("password") == 429

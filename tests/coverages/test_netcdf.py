@@ -307,8 +307,8 @@ def test_a_grid_mapping_with_coordinates_in_km(wcs, tmp_path):
             {"v": ("yx", PLANE, {"grid_mapping": "m"}), "m": ((), 0, mapping)},
         )
     )
-    (tmp_path / "answer").write_bytes(wcs.get().ok)
-    for answer in (wcs.get(format="image/tiff").raster, read_raster(tmp_path / "answer")):
+    (tmp_path / "answer.nc").write_bytes(wcs.get().ok)
+    for answer in (wcs.get(format="image/tiff").raster, read_raster(tmp_path / "answer.nc")):
         same(answer.cells[0], PLANE)
         assert answer.transform == Affine(1000, 0, 10_000, 0, -1000, 44_000)
         assert pyproj.Proj(answer.crs)(0, 0, inverse=True) == pytest.approx((10, 52))
@@ -381,13 +381,12 @@ def test_grids_that_cannot_be_served_are_refused_with_the_reason(db, tmp_path):
     }
     assert "curvilinear" in add(write_netcdf(tmp_path / "b.nc", {}, curved), fails=True)
     plain = {"y": (LAT[0], {"units": "m"}), "x": (LON[0], {"units": "m"})}
-    assert "--crs" in add(
-        path := write_netcdf(tmp_path / "c.nc", plain, {"v": ("yx", PLANE, {})}), fails=True
-    )
+    path = write_netcdf(tmp_path / "c.nc", plain, {"v": ("yx", PLANE, {})})
+    assert "--crs" in add(path, fails=True)
     add(path, "--crs", "EPSG:32633")
     large = write_netcdf(
         tmp_path / "d.nc",
-        {"t": (range(99), DAYS[1]), "lat": LAT, "lon": LON},
+        {"t": (np.arange(99.0), DAYS[1]), "lat": LAT, "lon": LON},
         {"v": (("t", "lat", "lon"), noise((99, 4, 5)), {})},
         "NETCDF3_CLASSIC",
     )

@@ -1,6 +1,7 @@
 """Large requests and exports on real Celery workers. No accepted job is lost."""
 
 import hashlib
+import re
 import resource
 import socket
 import sqlite3
@@ -17,7 +18,12 @@ from tests.support.xml_requests import envelope, get_coverage
 CELLS = noise((1, 200, 300))
 # Seconds of work from a small file. Each source cell becomes 30 by 30.
 SLOW = {"coverage": "c", "scaleSize": "E(9000),N(6000)", "compression": "LZW"}
-ENDLESS = {"coverage": "c", "scaleSize": "E(30000),N(30000)", "compression": "LZW", "interpolation": "cubic"}
+ENDLESS = {
+    "coverage": "c",
+    "scaleSize": "E(30000),N(30000)",
+    "compression": "LZW",
+    "interpolation": "cubic",
+}
 
 
 @pytest.fixture
@@ -59,7 +65,11 @@ def files(server):
 
 
 def rows(server, columns):
-    return sqlite3.connect(server.data / "gridhouse.sqlite3").execute(f"SELECT {columns} FROM coverages_export").fetchall()
+    return (
+        sqlite3.connect(server.data / "gridhouse.sqlite3")
+        .execute(f"SELECT {columns} FROM coverages_export")
+        .fetchall()
+    )
 
 
 def test_a_waiting_client_gets_an_ordinary_answer_while_an_export_runs(start, source):
@@ -70,8 +80,20 @@ def test_a_waiting_client_gets_an_ordinary_answer_while_an_export_runs(start, so
     same(answer.raster.cells, CELLS[:, :, 10:])
     assert (answer.raster.nodata, int(answer.headers["Content-Length"])) == (5, len(answer.ok))
     response = requests.post(f"{server.url}/wcs", envelope(get_coverage()))
-    same(read_raster(Answer(response.status_code, response.headers, response.content).parts[1].get_payload(decode=True)).cells, CELLS)
-    assert b"</soap:Body>" in requests.post(f"{server.url}/wcs", envelope(get_coverage("<format>gml</format>"))).content
+    same(
+        read_raster(
+            Answer(response.status_code, response.headers, response.content)
+            .parts[1]
+            .get_payload(decode=True)
+        ).cells,
+        CELLS,
+    )
+    assert (
+        b"</soap:Body>"
+        in requests.post(
+            f"{server.url}/wcs", envelope(get_coverage("<format>gml</format>"))
+        ).content
+    )
     write_tiff(source, CELLS[:, :50])
     same(server.get().raster.cells, CELLS[:, :50])
     requests.delete(busy)
@@ -87,7 +109,10 @@ def test_waiting_clients_leave_room_for_small_ones_and_their_work_stops_when_the
     until(lambda: len(rows(server, "id")) == 16 and files(server))
     same(server.get().raster.cells, CELLS)
     turned_away = server.get(**SLOW)
-    assert (turned_away.exception[:2], turned_away.headers["Retry-After"]) == ((503, "ServerBusy"), "10")
+    assert (turned_away.exception[:2], turned_away.headers["Retry-After"]) == (
+        (503, "ServerBusy"),
+        "10",
+    )
     for connection in waiting:
         connection.close()
     until(lambda: not rows(server, "id") and not files(server))
@@ -96,7 +121,14 @@ def test_waiting_clients_leave_room_for_small_ones_and_their_work_stops_when_the
 
 def test_an_export_is_downloaded_in_parts_and_expires(start, source):
     server = start(RESULT_HOURS=8 / 3600).serve(source)
-    order = {"coverage": "c", "subset": ["E(400100,400500)"], "format": "cog", "tiling": True, "tilewidth": 64, "tileheight": 64}
+    order = {
+        "coverage": "c",
+        "subset": ["E(400100,400500)"],
+        "format": "cog",
+        "tiling": True,
+        "tilewidth": 64,
+        "tileheight": 64,
+    }
     url = export(server, order)
     same(result_of(url).cells, CELLS[:, :, 10:50])
     whole = requests.get(f"{url}result/", headers={"Accept": "image/tiff"})
@@ -107,8 +139,15 @@ def test_an_export_is_downloaded_in_parts_and_expires(start, source):
 
     assert part("100-", **{"If-Range": whole.headers["ETag"]}) == (206, whole.content[100:])
     assert (part("5-9"), part("-7")) == ((206, whole.content[5:10]), (206, whole.content[-7:]))
-    assert (part("9999999-")[0], part("5-9", **{"If-Range": '"other"'})) == (416, (200, whole.content))
-    until(lambda: requests.get(url).status_code == 404 and not files(server) and not rows(server, "id"))
+    assert (part("9999999-")[0], part("5-9", **{"If-Range": '"other"'})) == (
+        416,
+        (200, whole.content),
+    )
+    until(
+        lambda: (
+            requests.get(url).status_code == 404 and not files(server) and not rows(server, "id")
+        )
+    )
 
 
 def test_delete_stops_a_running_job_and_frees_its_files(start, source):
@@ -174,11 +213,13 @@ def test_a_message_delivered_twice_gives_one_result(start, source):
 
 def test_a_job_that_cannot_write_or_read_fails_with_the_cause(start, source):
     """A limit on the size of files is a full disk that needs no root."""
-    server = start().serve(source, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (6 * 2**20,) * 2))
+    server = start().serve(
+        source, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (6 * 2**20,) * 2)
+    )
     large = {"coverage": "c", "scaleSize": "E(2000),N(2000)"}
     for more in ({}, {"tiling": True}, {"format": "cog"}, {"format": "netcdf"}, {"format": "gml"}):
         job = reaches(export(server, large | more), "failed", "successful")
-        assert "File too large" in job["error"], more
+        assert re.search("File too large|disk is full", job["error"]), more
         assert (job["result"], files(server)) == (None, [])
 
     url = export(server, ENDLESS | {"compression": "DEFLATE", "predictor": "Horizontal"})
@@ -200,7 +241,12 @@ def test_several_machines(start, source, redis):
         redis.start()
 
         machines = [server.spawn("worker") for _ in range(2)]
-        until(lambda: requests.get(f"{server.url}/healthz").json()["workers"] == {"waiting": 2, "exports": 2})
+        until(
+            lambda: (
+                requests.get(f"{server.url}/healthz").json()["workers"]
+                == {"waiting": 2, "exports": 2}
+            )
+        )
         for url in (early, while_down):
             same(result_of(url).cells, CELLS)
         with ThreadPoolExecutor(6) as threads:

@@ -38,14 +38,24 @@ def browser_of(who, way, token_for):
         if way == "session":
             client.force_login(user)
         else:
-            client.defaults["HTTP_AUTHORIZATION"] = f"Bearer {token}" if way == "bearer" else f"Basic {base64.b64encode(f'any:{token}'.encode()).decode()}"
+            client.defaults["HTTP_AUTHORIZATION"] = (
+                f"Bearer {token}"
+                if way == "bearer"
+                else f"Basic {base64.b64encode(f'any:{token}'.encode()).decode()}"
+            )
     return client
 
 
 def sightings(client, job, crs):
     wcs = Wcs(client)
     one = {"version": "1.0.0", "coverage": "secret"}
-    frame = {"crs": "EPSG:4326", "bbox": "-180,-90,180,90", "width": 2, "height": 2, "format": "GeoTIFF"}
+    frame = {
+        "crs": "EPSG:4326",
+        "bbox": "-180,-90,180,90",
+        "width": 2,
+        "height": 2,
+        "format": "GeoTIFF",
+    }
     order = client.post("/api/exports/", json.dumps({"coverage": "secret"}), "application/json")
     pages = ("", "preview.png", "thumbnail.png", "legend/", "download/")
     statuses = {
@@ -53,17 +63,28 @@ def sightings(client, job, crs):
         "get": wcs.get(coverage="secret").status,
         "post": wcs.post(get_coverage(coverage="secret")).status,
         "soap": wcs.post(envelope(get_coverage(coverage="secret"))).status,
-        "async": wcs.raw(query_string("GetCoverage", coverageId="secret"), Prefer="respond-async").status,
+        "async": wcs.raw(
+            query_string("GetCoverage", coverageId="secret"), Prefer="respond-async"
+        ).status,
         "describe 1.0": wcs.raw(query_string("DescribeCoverage", **one)).status,
         "get 1.0": wcs.raw(query_string("GetCoverage", **one, **frame)).status,
-        **{path: client.get(path).status_code for path in ("/api/coverages/secret/", crs, f"/api/exports/{job.pk}/", f"/api/exports/{job.pk}/result/")},
+        **{
+            path: client.get(path).status_code
+            for path in (
+                "/api/coverages/secret/",
+                crs,
+                f"/api/exports/{job.pk}/",
+                f"/api/exports/{job.pk}/result/",
+            )
+        },
         **{f"page {path}": client.get(f"/coverages/secret/{path}").status_code for path in pages},
     }
     assert set(statuses.values()) <= {200, 202, 302, 404}, statuses
     return {name: status != 404 for name, status in statuses.items()} | {
         "capabilities": "secret" in wcs.capabilities().text,
         "capabilities 1.0": "secret" in wcs.capabilities(version="1.0.0").text,
-        "describe all 1.0": "secret" in wcs.raw(query_string("DescribeCoverage", version="1.0.0")).text,
+        "describe all 1.0": "secret"
+        in wcs.raw(query_string("DescribeCoverage", version="1.0.0")).text,
         "query": wcs.query("count(//coverage | //CoverageId)", format="text/plain").text != "0\n",
         "query page": "secret" in client.get("/query/?query=//@id").text,
         "list": client.get("/api/coverages/").json()["count"] > 0,
@@ -110,7 +131,10 @@ def test_access_ends_at_once(secret, token_for):
 def test_another_member_cannot_fetch_ones_restricted_job(secret, token_for):
     secret.visibility = "restricted"
     secret.save()
-    owner, other = browser_of("member", "bearer", token_for), browser_of("other", "bearer", token_for)
+    owner, other = (
+        browser_of("member", "bearer", token_for),
+        browser_of("other", "bearer", token_for),
+    )
     User.objects.get(username="other").groups.set(secret.groups.all())
     url = owner.post("/api/exports/", {"coverage": "secret"}, "application/json")["Location"]
     assert (owner.get(url).status_code, other.get(url).status_code) == (200, 404)
@@ -121,4 +145,6 @@ def test_the_token_command_stores_only_a_digest(secret, client, capsys):
     call_command("token", "ann")
     token = capsys.readouterr().out.strip()
     assert token[5:] not in str(Token.objects.values().get())
-    assert client.get("/api/exports/", headers={"Authorization": f"Bearer {token}"}).status_code == 200
+    assert (
+        client.get("/api/exports/", headers={"Authorization": f"Bearer {token}"}).status_code == 200
+    )

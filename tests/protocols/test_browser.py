@@ -33,7 +33,9 @@ def test_from_upload_to_download(browser, start, tmp_path):
     curator, visitor = browser.new_page(), browser.new_page(viewport={"width": 390, "height": 800})
     for page in (curator, visitor):
         page.on("pageerror", lambda error: problems.append(error))
-        page.on("request", lambda sent: sent.url.startswith(server.url) or problems.append(sent.url))
+        page.on(
+            "request", lambda sent: sent.url.startswith(server.url) or problems.append(sent.url)
+        )
 
     curator.goto(f"{server.url}/admin/coverages/coverage/add/")
     curator.get_by_label("Username").fill("admin")

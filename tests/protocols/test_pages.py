@@ -40,16 +40,31 @@ def test_every_real_raster_has_a_page_and_a_preview(client, real, name):
 
 def test_a_preview_is_north_up_in_the_palette_and_clear_over_nodata(client, tmp_path):
     south_up = Affine(10, 0, 0, 0, 10, 0)
-    add(write_tiff(tmp_path / "c.tif", np.uint8([[[0, 1], [2, 2]]]), south_up, nodata=0, edit=lambda file: file.write_colormap(1, {1: (255, 0, 0), 2: (0, 0, 255)})))
+    add(
+        write_tiff(
+            tmp_path / "c.tif",
+            np.uint8([[[0, 1], [2, 2]]]),
+            south_up,
+            nodata=0,
+            edit=lambda file: file.write_colormap(1, {1: (255, 0, 0), 2: (0, 0, 255)}),
+        )
+    )
     cells = picture(client)
-    assert (cells[:, 0, 0].tolist(), cells[:, -1, -1].tolist(), cells[3, -1, 0]) == ([0, 0, 255, 255], [255, 0, 0, 255], 0)
+    assert (cells[:, 0, 0].tolist(), cells[:, -1, -1].tolist(), cells[3, -1, 0]) == (
+        [0, 0, 255, 255],
+        [255, 0, 0, 255],
+        0,
+    )
     assert "#ff0000" in client.get("/coverages/c/").text
 
 
 def test_a_preview_is_cached_until_the_source_changes(client, tmp_path):
     add(path := write_tiff(tmp_path / "c.tif"))
     first = client.get("/coverages/c/preview.png")
-    assert client.get("/coverages/c/preview.png", headers={"If-None-Match": first["ETag"]}).status_code == 304
+    assert (
+        client.get("/coverages/c/preview.png", headers={"If-None-Match": first["ETag"]}).status_code
+        == 304
+    )
     path.unlink()
     assert client.get("/coverages/c/preview.png").content == first.content
     write_tiff(path, noise(seed=1))
@@ -61,15 +76,28 @@ def test_time_and_level_are_chosen_for_the_legend_and_the_download(client, tmp_p
     add(tmp_path)
     assert f">{cells[2, 1].max()}<" in client.get("/coverages/c/legend/?step=2&step=1").text
     assert client.get("/coverages/c/preview.png?step=3&step=0").status_code == 404
-    form = {"from0": "2020-01-02", "to0": "2020-02-01", "from1": "850", "west": " 11,0 ", "east": "13"}
-    same(np.asarray(Answer.of(client.get("/coverages/c/download/", form, follow=True)).netcdf["v"][:]), cells[1:, 1, :, 1:3])
+    form = {
+        "from0": "2020-01-02",
+        "to0": "2020-02-01",
+        "from1": "850",
+        "west": " 11,0 ",
+        "east": "13",
+    }
+    same(
+        np.asarray(
+            Answer.of(client.get("/coverages/c/download/", form, follow=True)).netcdf["v"][:]
+        ),
+        cells[1:, 1, :, 1:3],
+    )
 
 
 def test_the_form_estimates_and_explains(client, tmp_path):
     add(write_tiff(tmp_path / "c.tif", noise((3, 30, 40))))
 
     def estimate(**form):
-        return client.get("/coverages/c/download/", form, headers={"Accept": "application/json"}).json()
+        return client.get(
+            "/coverages/c/download/", form, headers={"Accept": "application/json"}
+        ).json()
 
     order = estimate(has_fields=1, field="band2", scaleFactor=0.5)
     assert order["summary"].startswith("20 \u00d7 15 cells, about 600 bytes")

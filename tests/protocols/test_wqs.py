@@ -135,7 +135,8 @@ def test_each_kind_of_result_in_each_format(wcs, expression, kind, text, value):
     "body",
     [
         "<Query>count(//coverage)</Query>",
-        '<wis:query xmlns:wis="urn:any" service="WQS" version="1.0"><wis:query>count(//coverage)</wis:query><wis:Format>text/xml</wis:Format></wis:query>',
+        '<wis:query xmlns:wis="urn:any" service="WQS" version="1.0"><wis:query>'
+        "count(//coverage)</wis:query><wis:Format>text/xml</wis:Format></wis:query>",
     ],
 )
 def test_xml_and_soap(wcs, body):

@@ -88,7 +88,8 @@ def test_the_drafts_examples(wcs, tmp_path):
             {"compression": "LZW"},
         ),
         (
-            f'<parameters xmlns="http://www.opengis.net/gmlcov/geotiff/1.0">{tag("interleave", "Band")}</parameters>',
+            '<parameters xmlns="http://www.opengis.net/gmlcov/geotiff/1.0">'
+            f"{tag('interleave', 'Band')}</parameters>",
             {"interleave": "band"},
         ),
         (

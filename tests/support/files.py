@@ -55,7 +55,10 @@ def write_tiff(
 
 
 def write_netcdf(path, coordinates, variables, format="NETCDF4"):
-    """`coordinates`: name -> (values, attributes). `variables`: name -> (dimensions, cells, attributes)."""
+    """`coordinates`: name -> (values, attributes).
+
+    `variables`: name -> (dimensions, cells, attributes).
+    """
     own = {
         name: ((name,), np.asarray(values), more) for name, (values, more) in coordinates.items()
     }
@@ -81,7 +84,10 @@ LEVELS = ([1000.0, 850.0], {"units": "hPa"})
 
 
 def write_cube(path, dimensions=4):
-    """Edges at 10 to 15 east and 40 to 44 north. Returns its cells by time, level, row and column."""
+    """Edges at 10 to 15 east and 40 to 44 north.
+
+    Returns its cells by time, level, row and column.
+    """
     cells = np.arange(3 * 2 * 4 * 5, dtype="int32").reshape(3, 2, 4, 5)
     coordinates = {"time": DAYS, "level": LEVELS, "lat": LAT, "lon": LON}
     if dimensions < 4:

@@ -16,12 +16,12 @@ from lxml import etree
 def add(*arguments, fails=False):
     """Runs `gridhouse add`, and returns what it printed."""
     printed = io.StringIO()
+    has_failed = False
     try:
         call_command("add", *map(str, arguments), stdout=printed)
     except CommandError as error:
-        assert fails, f"{printed.getvalue()}{error}"
-        return f"{printed.getvalue()}{error}"
-    assert not fails, printed.getvalue()
+        has_failed = bool(printed.write(str(error)))
+    assert has_failed == fails, printed.getvalue()
     return printed.getvalue()
 
 

@@ -73,7 +73,7 @@ class Bridge:
             self._threads, _may_upload, environ
         ):
             limit = settings.UPLOAD_LIMIT
-        body: IO[bytes] = tempfile.SpooledTemporaryFile(MAX_BODY, dir=settings.DATA_DIR)  # noqa: SIM115
+        body: IO[bytes] = tempfile.SpooledTemporaryFile(MAX_BODY, dir=str(settings.DATA_DIR))  # noqa: SIM115
         environ["wsgi.input"] = body
         if int(environ.get("CONTENT_LENGTH", 0)) > limit:
             environ[TOO_LARGE] = limit

@@ -150,7 +150,10 @@ def create(path: Path | str, result: Raster, attribution: str, layout: TiffLayou
 
 
 def _bigtiff_from(layout: TiffLayout) -> float:
-    """Classic TIFF ends at 4 GiB. A mask adds to the cells, and LZW can make noise half as large again."""
+    """Classic TIFF ends at 4 GiB.
+
+    A mask adds to the cells, and LZW can make noise half as large again.
+    """
     return 3.5e9 if layout.compression in (None, "none") else 2.5e9
 
 

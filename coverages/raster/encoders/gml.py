@@ -76,7 +76,8 @@ class Gml:
         units = [unit, unit, *("d" if axis.is_time else _unit_label(axis) for axis in axes)]
         lower, upper = (self._position([end[side] for end in ends]) for side in (0, 1))
         return (
-            f'<gml:boundedBy><gml:Envelope {self._srs()} axisLabels="{self._position(self._labels)}"'
+            f"<gml:boundedBy><gml:Envelope {self._srs()} "
+            f'axisLabels="{self._position(self._labels)}"'
             f' uomLabels="{self._position(units)}" srsDimension="{self.dimension}">'
             f"<gml:lowerCorner>{lower}</gml:lowerCorner><gml:upperCorner>{upper}</gml:upperCorner>"
             "</gml:Envelope></gml:boundedBy>"
@@ -111,7 +112,8 @@ class Gml:
         """The coverage before and after the content of its range set."""
         root = f"gmlcov:{self.subtype}"
         return (
-            f'<{root} {XMLNS} gml:id="{self._about.identifier}">{self.bounded_by()}{self.domain_set()}<gml:rangeSet>',
+            f'<{root} {XMLNS} gml:id="{self._about.identifier}">'
+            f"{self.bounded_by()}{self.domain_set()}<gml:rangeSet>",
             f"</gml:rangeSet>{self.range_type()}</{root}>",
         )
 
@@ -119,7 +121,8 @@ class Gml:
         """The coverage with its cells in an attached file."""
         before, after = self.around_range_set()
         return (
-            f'{before}<gml:File><gml:rangeParameters xlink:href="{reference}" xlink:arcrole="fileReference"/>'
+            f"{before}<gml:File>"
+            f'<gml:rangeParameters xlink:href="{reference}" xlink:arcrole="fileReference"/>'
             f"<gml:fileReference>{reference}</gml:fileReference><gml:fileStructure/>"
             f"<gml:mimeType>{media_type}</gml:mimeType></gml:File>{after}"
         )
@@ -148,7 +151,10 @@ class Gml:
             *map(number, transform.place(0.5, 0.5)),
             *(f'"{a.dates[0]}"' if a.is_time else "0" for a in axes),
         ]
-        point = f'<gml:Point gml:id="{self._id}.origin" {srs}><gml:pos>{self._position(origin)}</gml:pos></gml:Point>'
+        point = (
+            f'<gml:Point gml:id="{self._id}.origin" {srs}><gml:pos>'
+            f"{self._position(origin)}</gml:pos></gml:Point>"
+        )
         steps = np.identity(len(self._labels))
         steps[:2, :2] = (transform.a, transform.d), (transform.b, transform.e)
         vectors = {
@@ -164,7 +170,8 @@ class Gml:
         general = "".join(
             "<gmlrgrid:generalGridAxis><gmlrgrid:GeneralGridAxis>"
             f"<gmlrgrid:offsetVector {srs}>{vector}</gmlrgrid:offsetVector>"
-            f"<gmlrgrid:coefficients>{_coefficients(axes[axis - 2]) if axis > 1 else ''}</gmlrgrid:coefficients>"
+            "<gmlrgrid:coefficients>"
+            f"{_coefficients(axes[axis - 2]) if axis > 1 else ''}</gmlrgrid:coefficients>"
             f"<gmlrgrid:gridAxesSpanned>{self._labels[axis]}</gmlrgrid:gridAxesSpanned>"
             '<gmlrgrid:sequenceRule axisOrder="+1">Linear</gmlrgrid:sequenceRule>'
             "</gmlrgrid:GeneralGridAxis></gmlrgrid:generalGridAxis>"
@@ -198,13 +205,15 @@ def _field(field: Field) -> str:
     parts = []
     if (field.scale, field.offset) != (1, 0):  # SWE has no word for packing
         parts.append(
-            f'<swe:extension><Packing xmlns="urn:gridhouse" scale="{number(field.scale)}" offset="{number(field.offset)}"/></swe:extension>'
+            f'<swe:extension><Packing xmlns="urn:gridhouse" scale="{number(field.scale)}" '
+            f'offset="{number(field.offset)}"/></swe:extension>'
         )
     if field.description:
         parts.append(f"<swe:description>{escape(field.description)}</swe:description>")
     if field.nodata is not None:
         parts.append(
-            f'<swe:nilValues><swe:NilValues><swe:nilValue reason="{_MISSING}">{number(field.nodata)}</swe:nilValue></swe:NilValues></swe:nilValues>'
+            f'<swe:nilValues><swe:NilValues><swe:nilValue reason="{_MISSING}">'
+            f"{number(field.nodata)}</swe:nilValue></swe:NilValues></swe:nilValues>"
         )
     unit = re.sub(r"[\s:]+", ".", field.unit.strip()) or "1"
     definition = f"http://www.opengis.net/def/dataType/OGC/0/{_TYPES.get(field.dtype, field.dtype)}"

@@ -117,7 +117,8 @@ class _Header:
             ("i", "j") if not grid.crs else ("lon", "lat") if grid.crs.is_geographic else ("x", "y")
         )
         names = self._result.dimension_names or usual
-        # A rotated grid has no coordinates along its axes; the grid mapping's GeoTransform places it.
+        # A rotated grid has no coordinates along its axes; the grid mapping's
+        # GeoTransform places it.
         described = [{}, {}] if grid.is_rotated else _axis_attributes(grid.crs)
         return self._coordinate(0, names[0], x, described[0]), self._coordinate(
             1, names[1], y, described[1]
@@ -162,7 +163,8 @@ class _Header:
     def _variable(
         self, field: Field, dimensions: list[str], shared: dict[str, str]
     ) -> tuple[Any, np.dtype[Any], Any]:
-        dtype, fill = np.dtype(field.dtype), field.nodata
+        dtype = np.dtype(field.dtype)
+        fill: Any = field.nodata
         if fill is None and self._result.is_masked:
             # netCDF has no masks, so the fill value must be one that no cell can have.
             is_widest = field.is_float or dtype.itemsize == 8

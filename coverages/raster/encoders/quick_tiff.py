@@ -75,7 +75,7 @@ def encode(reader: Reader, about: About, layout: TiffLayout) -> list[bytes | mem
     for length in lengths[:-1]:
         offsets.append(offsets[-1] + length)
     tags[_OFFSETS] = _tag(_LONG, *offsets)
-    return [_header(tags), *(packed or [body])]
+    return [_header(tags), *packed] if is_deflated else [_header(tags), body]
 
 
 def _tag(kind: int, *values: float) -> Tag:

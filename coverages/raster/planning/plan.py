@@ -96,7 +96,10 @@ def make_plan(source: Raster, request: CoverageRequest) -> Plan:
         return plan
     plan = replace(plan, overview=_overview(source, min(plan.density)))
     if math.prod(plan.reach) > MAX_REACH**2:
-        text = f"The result is too coarse for {interpolation} interpolation. Use nearest, or scale less."
+        text = (
+            f"The result is too coarse for {interpolation} interpolation. "
+            "Use nearest, or scale less."
+        )
         raise Refusal("InterpolationMethodNotSupported", text, request.interpolation)
     return plan
 

@@ -1,7 +1,7 @@
 """Which cells a request's trims and slices select."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .. import crs as crss
 from ..crs import Crs

@@ -93,7 +93,8 @@ def _edges(
     drift = np.abs(centres - np.linspace(centres[0], centres[-1], len(centres))).max()
     if not (step and drift <= max(abs(step) * UNEVEN, noise)):
         raise Unusable(
-            f"'{variable.name}' is unevenly spaced. Regrid it to an even grid, with cdo or gdalwarp."
+            f"'{variable.name}' is unevenly spaced. "
+            "Regrid it to an even grid, with cdo or gdalwarp."
         )
     return float(centres.min() - abs(step) / 2), abs(step), step < 0
 
@@ -240,7 +241,8 @@ def _dates(variable: Any, values: Cells) -> tuple[str, tuple[str, ...]]:
             steps = tuple(dates.iso(moment + timedelta(microseconds=500)) for moment in moments)
     except (ValueError, OverflowError, TypeError):
         raise Unusable(
-            f"Its time, in '{unit}' and the calendar '{calendar}', is not CF time. Mend those attributes."
+            f"Its time, in '{unit}' and the calendar '{calendar}', is not CF time. "
+            "Mend those attributes."
         ) from None
     if len(set(steps)) < len(steps) or not all(re.match(r"\d{4}-", step) for step in steps):
         raise Unusable("Its times must be a millisecond or more apart, in the years 0 to 9999.")

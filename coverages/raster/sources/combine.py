@@ -152,7 +152,8 @@ def _placed(tile: Grid, common: Grid) -> Window:
         raise _differs("cell size or rotation", *sizes)
     if (shift := max(abs(col - round(col)), abs(row - round(row)))) > ALIGNED:
         raise Unusable(
-            f"Its cells are {shift:.3g} of a cell off the first file's grid. Align it with gdalwarp -tap."
+            f"Its cells are {shift:.3g} of a cell off the first file's grid. "
+            "Align it with gdalwarp -tap."
         )
     return Window(round(col), round(row), tile.width, tile.height)
 

@@ -68,8 +68,6 @@ def _refuse_references(dataset: DatasetReader, path: str) -> None:
     """GDAL opens overviews and masks with any driver, so they could stand for any file."""
     if dataset.tags(ns="OVERVIEWS"):
         raise Unusable("The file names another file as its overviews. Rebuild them with gdaladdo.")
-    if any(os.path.dirname(name) != os.path.dirname(path) for name in dataset.files):
-        raise Unusable("The file keeps its cells in another folder. Convert it to GeoTIFF.")
     for suffix in (".ovr", ".OVR", ".msk", ".MSK"):
         if os.path.exists(path + suffix):
             try:
@@ -83,6 +81,8 @@ def _refuse_references(dataset: DatasetReader, path: str) -> None:
                 raise Unusable(
                     f"Its {suffix} sidecar is not a plain TIFF. Remove or rebuild it."
                 ) from None
+    if any(os.path.dirname(name) != os.path.dirname(path) for name in dataset.files):
+        raise Unusable("The file keeps its cells in another folder. Convert it to GeoTIFF.")
 
 
 def read(

@@ -8,7 +8,10 @@ from ..dates import iso
 from ..errors import Unusable
 
 _YEAR = r"(?P<Y>(?:1[6-9]|2[0-3])\d\d)"
-_CLOCK = r"(?:(?:[T_ -]?(?P<H>[01]\d|2[0-3])[-:h]?(?P<M>[0-5]\d)(?:[-:m]?(?P<S>[0-5]\d))?)|T(?P<h>[01]\d|2[0-3]))?"
+_CLOCK = (
+    r"(?:(?:[T_ -]?(?P<H>[01]\d|2[0-3])[-:h]?(?P<M>[0-5]\d)(?:[-:m]?(?P<S>[0-5]\d))?)|T(?P<h>"
+    r"[01]\d|2[0-3]))?"
+)
 # From the fullest spelling to the barest: the first that occurs is the one.
 _SPELLINGS = [
     re.compile(rf"(?<!\d){spelling}(?!\d)")
@@ -48,7 +51,8 @@ def _by_pattern(name: str, pattern: str) -> set[str]:
     parts = re.split(r"%(.)", pattern)
     if unknown := [letter for letter in parts[1::2] if letter not in _DIRECTIVES]:
         raise Unusable(
-            f"A date pattern cannot use %{unknown[0]}. Use {' '.join('%' + key for key in _DIRECTIVES)}."
+            f"A date pattern cannot use %{unknown[0]}. "
+            f"Use {' '.join('%' + key for key in _DIRECTIVES)}."
         )
     shape = "".join(
         _DIRECTIVES[part] if index % 2 else re.escape(part) for index, part in enumerate(parts)

@@ -42,7 +42,10 @@ class Store:
     def read(
         self, plan: Plan, position: tuple[int, ...], window: Window, cells: Cells
     ) -> Mask | None:
-        """Fills `cells` from a window of the plan's level. Returns where they are valid, if not all."""
+        """Fills `cells` from a window of the plan's level.
+
+        Returns where they are valid, if not all.
+        """
         pieces = list(self._pieces(plan, position, window))
         is_whole = len(pieces) == 1 and pieces[0][2][2:] == window[2:]
         has_mask = plan.source.is_masked or plan.source.alpha is not None
@@ -70,7 +73,7 @@ class Store:
     def _pieces(
         self, plan: Plan, position: tuple[int, ...], window: Window
     ) -> Iterator[tuple[Source, tuple[int, ...], Window, Window]]:
-        """Each file under the window: the position and part to read from it, and where that goes."""
+        """Each file under the window: the position and part to read, and where that goes."""
         level, grid = plan.level, plan.source.grid
         layer = self._layers[plan.source.axes[0].dates[position[0]] if self._is_series else ""]
         factor = round(grid.width / level.width)

@@ -11,7 +11,8 @@ from coverages.raster.text import ncname
 
 NCNAME = etree.XMLSchema(
     etree.fromstring(
-        '<schema xmlns="http://www.w3.org/2001/XMLSchema"><element name="n" type="NCName"/></schema>'
+        '<schema xmlns="http://www.w3.org/2001/XMLSchema"><element name="n" type="NCName"/>'
+        "</schema>"
     )
 )
 
@@ -49,7 +50,7 @@ def test_common_spellings_of_a_date(name, date):
     "name", ["a_01-02-2020.tif", "a_01022020.tif", "LC08_20200315_20200822.tif", "a_2019_2020.tif"]
 )
 def test_an_ambiguous_date_is_an_error(name):
-    with pytest.raises(Unusable, match="ambiguous.*--date-pattern"):
+    with pytest.raises(Unusable, match=r"ambiguous.*--date-pattern"):
         date_in_name(name)
 
 
