@@ -8,10 +8,11 @@ import numpy as np
 import rasterio
 from affine import Affine
 from django.conf import settings
+from rasterio.enums import ColorInterp
 
 from . import revisions
 from .models import Coverage
-from .raster.model import Cells
+from .raster.terrain import terrain
 from .registration import Options, Verdict, register
 
 _SIZE = 1024
@@ -39,18 +40,6 @@ _ABOUT = {
     ),
     "demo_temperature.nc": ("Monthly air temperature", "A global datacube of twelve months."),
 }
-
-
-def terrain(size: int, seed: int, roughness: float = 1.9) -> Cells:
-    """Fractal relief between 0 and 1."""
-    random = np.random.default_rng(seed)
-    waves = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size)).astype(np.float32)
-    waves[0, 0] = np.inf
-    spectrum = np.exp(2j * np.pi * random.random(waves.shape, np.float32)) / waves**roughness
-    relief: Cells = np.fft.irfft2(spectrum).astype(np.float32)
-    relief -= relief.min()
-    relief /= relief.max()
-    return relief
 
 
 def add_demo() -> None:
@@ -104,6 +93,7 @@ def _write_island(folder: Path) -> None:
         file.descriptions, file.units = ["elevation"], ["m"]
     with _create(folder / "demo_imagery.tif", 3, "uint8") as file:
         file.write(picture.clip(0, 255).astype("uint8"))
+        file.colorinterp = ColorInterp.red, ColorInterp.green, ColorInterp.blue
     with _create(folder / "demo_landcover.tif", 1, "uint8", resampling="nearest") as file:
         file.write(classes.astype("uint8"), 1)
         file.write_colormap(1, _CLASSES)

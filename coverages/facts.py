@@ -10,8 +10,8 @@ from .raster.text import byte_size, number
 def step_names(axis: Axis) -> list[str]:
     if not axis.is_time:
         return [number(value) for value in axis.values]
-    is_daily = all(date.endswith("T00:00:00Z") for date in axis.dates)
-    return [date[:10] if is_daily else date for date in axis.dates]
+    unsaid = next(end for end in ("T00:00:00Z", ":00Z", "Z") if all(date.endswith(end) for date in axis.dates))
+    return [date.removesuffix(unsaid).replace("T", " ") for date in axis.dates]
 
 
 def grid_facts(raster: Raster) -> list[tuple[str, str]]:

@@ -111,6 +111,9 @@ class CoverageAdmin(ForCurators, ModelAdmin):
         # Only these: the grid may have been read again since this row was loaded.
         obj.save(update_fields=[name for name in form.fields if name != "groups"])
 
+    def get_view_on_site_url(self, obj: Coverage | None = None) -> str | None:
+        return obj.get_absolute_url() if obj else None  # Django's would guess the host
+
     @admin.display(description="Preview")
     def thumbnail(self, coverage: Coverage) -> str:
         return format_html(

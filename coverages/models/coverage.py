@@ -50,8 +50,8 @@ class Coverage(models.Model):
     )
 
     # How it was registered.
-    is_series = models.BooleanField(default=False, editable=False)
-    is_mosaic = models.BooleanField(default=False, editable=False)
+    is_series = models.BooleanField("series", default=False, editable=False)
+    is_mosaic = models.BooleanField("mosaic", default=False, editable=False)
     options = models.JSONField(default=dict, editable=False)
 
     # What its files say; see raster.model.Raster.

@@ -69,6 +69,6 @@ def number(value: float) -> str:
 def byte_size(count: float) -> str:
     for unit in ("bytes", "KiB", "MiB", "GiB", "TiB"):
         if count < 1024:
-            return f"{count:.4g} {unit}"
+            return f"{count:.{4 if count >= 999.5 else 3}g} {unit}"
         count /= 1024
     return f"{count:.3g} PiB"

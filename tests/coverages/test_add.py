@@ -174,6 +174,7 @@ def test_the_demo_is_labelled_synthetic_and_serves(wcs):
     titles = find(wcs.capabilities().xml, "CoverageSummary/Title")
     assert len(titles) == 4
     assert all("synthetic" in title for title in titles)
+    assert find(wcs.describe("demo_imagery").xml, "field/@name") == ["red", "green", "blue"]
     assert wcs.get("E(409000,409300)", coverage="demo_elevation").raster.cells.shape == (
         1,
         1024,

@@ -79,7 +79,8 @@ def test_the_papers_two_faulty_examples(wcs):
         "InvalidQuery",
         "12",
     )
-    long = "/CoverageOfferings/Capabilities/ServiceIdentification/ServiceMetadata/formatSupported/text()"
+    long = "/CoverageOfferings/Capabilities/ServiceIdentification"
+    long += "/ServiceMetadata/formatSupported/text()"
     assert wcs.query(long).exception == (404, "NoMatch", str(long.index("ServiceMetadata") + 1))
 
 

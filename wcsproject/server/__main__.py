@@ -6,6 +6,7 @@ import socket
 import sys
 import threading
 import time
+import warnings
 from typing import Any
 
 import django
@@ -40,6 +41,7 @@ def worker(queue: str) -> None:
     # Exports stream through GDAL's cache, which would grow to 5% of the machine's memory.
     os.environ.setdefault("GDAL_CACHEMAX", "160")
     os.nice(10)  # small requests come first
+    warnings.filterwarnings("ignore", "You're running the worker with superuser")  # JSON only
     django.setup()
     from celery.signals import worker_ready
     from django.db.models.functions import Now

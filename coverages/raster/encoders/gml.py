@@ -95,12 +95,13 @@ class Gml:
         starts += [0] * len(axes)
         low = " ".join(str(starts[axis]) for axis in self._in_grid)
         high = " ".join(str(starts[axis] + sizes[axis] - 1) for axis in self._in_grid)
+        labels = " ".join(self._labels[axis] for axis in self._in_grid)
         name, placement = self._placement()
         return (
             f'<gml:domainSet><{name} gml:id="{self._id}.grid" dimension="{self.dimension}">'
             f"<gml:limits><gml:GridEnvelope><gml:low>{low}</gml:low><gml:high>{high}</gml:high>"
             "</gml:GridEnvelope></gml:limits>"
-            f"<gml:axisLabels>{' '.join(self._labels[axis] for axis in self._in_grid)}</gml:axisLabels>"
+            f"<gml:axisLabels>{labels}</gml:axisLabels>"
             f"{placement}</{name}></gml:domainSet>"
         )
 

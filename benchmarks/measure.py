@@ -1,0 +1,78 @@
+"""Timing, load and memory."""
+
+import random
+import re
+import statistics
+import subprocess
+import tempfile
+import threading
+import time
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from tests.support.server import Server
+
+# Each wrk thread takes a line of the file at random.
+_PICK = """
+local paths = {{}}
+for line in io.lines("{}") do paths[#paths + 1] = line end
+math.randomseed({})
+request = function() return wrk.format(nil, paths[math.random(#paths)]) end
+"""
+
+
+@contextmanager
+def gridhouse(**settings):
+    with tempfile.TemporaryDirectory() as folder, closing(Server(Path(folder), **settings)) as server:
+        yield server
+
+
+def requests_a_second(url, paths, seconds):
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "paths").write_text("\n".join(paths))
+        Path(folder, "pick.lua").write_text(_PICK.format(f"{folder}/paths", random.getrandbits(30)))
+        command = ["wrk", "-t1", "-c4", f"-d{seconds}s", "--timeout", "60s", "-s", f"{folder}/pick.lua", url]
+        report = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    assert "Non-2xx" not in report, report
+    return float(re.search(r"Requests/sec:\s*([\d.]+)", report)[1])
+
+
+def seconds(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def median_ms(work, times=200):
+    return statistics.median(seconds(work) for _ in range(times)) * 1000
+
+
+@contextmanager
+def peak_memory(processes):
+    """Yields a list whose one item ends as the highest resident size of any of them, in MB."""
+    peak, done = [0.0], threading.Event()
+
+    def watch():
+        while not done.wait(0.02):
+            with suppress(psutil.NoSuchProcess):
+                peak[0] = max(peak[0], *(each.memory_info().rss / 1e6 for each in processes))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield peak
+    finally:
+        done.set()
+        watcher.join()
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
