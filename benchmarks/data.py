@@ -28,14 +28,29 @@ def made(name, write):
 def write_cog(path, cells, col=0, row=0, **options):
     count, height, width = cells.shape
     transform = Affine(CELL, 0, WEST + col * CELL, 0, -CELL, NORTH - row * CELL)
-    with rasterio.open(path, "w", "COG", width, height, count, CRS, transform, cells.dtype, compress="deflate", **options) as file:
+    with rasterio.open(
+        path,
+        "w",
+        "COG",
+        width,
+        height,
+        count,
+        CRS,
+        transform,
+        cells.dtype,
+        compress="deflate",
+        **options,
+    ) as file:
         file.write(cells)
         if count == 3:
             file.colorinterp = ColorInterp.red, ColorInterp.green, ColorInterp.blue
 
 
 def dem():
-    return made("dem.tif", lambda path: write_cog(path, (terrain(SIDE, 1) * 3000).round(2)[None], nodata=-9999))
+    return made(
+        "dem.tif",
+        lambda path: write_cog(path, (terrain(SIDE, 1) * 3000).round(2)[None], nodata=-9999),
+    )
 
 
 def rgb():
@@ -49,7 +64,10 @@ def rgb():
 
 def many(count):
     """A folder of small coverages, c0 onwards, which are all one file."""
-    small = made("small.tif", lambda path: write_cog(path, (terrain(512, 5) * 3000).round(2)[None], nodata=-9999))
+    small = made(
+        "small.tif",
+        lambda path: write_cog(path, (terrain(512, 5) * 3000).round(2)[None], nodata=-9999),
+    )
 
     def write(folder):
         folder.mkdir(exist_ok=True)

@@ -16,7 +16,7 @@ from . import data
 from .measure import gridhouse, heading, requests_a_second, row
 from .rival import mapserver
 
-TURNS, SECONDS = 1, 3
+TURNS, SECONDS = 3, 5
 MERCATOR = "http://www.opengis.net/def/crs/EPSG/0/3857"
 
 
@@ -38,7 +38,9 @@ class Case:
             subsets = data.trim(col, row, self.size) if self.size else ()
             coverage = f"c{random.randrange(1000)}" if is_many else self.coverage
             format = {"format": "image/tiff"} if self.size else {}
-            yield "/wcs?" + query_string(self.request, *subsets, coverageId=coverage, **format, **self.more)
+            yield "/wcs?" + query_string(
+                self.request, *subsets, coverageId=coverage, **format, **self.more
+            )
 
 
 CASES = [
@@ -79,7 +81,14 @@ def compare(case, urls):
         requests_a_second(url, paths, SECONDS)  # fills the caches
     turns = [[requests_a_second(url, paths, SECONDS) for url in urls] for _ in range(TURNS)]
     ours, theirs = map(statistics.median, zip(*turns, strict=True))
-    row(case.name, f"{ours:.0f}", f"{theirs:.1f}", f"**{ours / theirs:.1f}**", case.floor, f"{size:.2f}")
+    row(
+        case.name,
+        f"{ours:.0f}",
+        f"{theirs:.1f}",
+        f"**{ours / theirs:.1f}**",
+        case.floor,
+        f"{size:.2f}",
+    )
 
 
 def main(word=""):

@@ -25,7 +25,10 @@ request = function() return wrk.format(nil, paths[math.random(#paths)]) end
 
 @contextmanager
 def gridhouse(**settings):
-    with tempfile.TemporaryDirectory() as folder, closing(Server(Path(folder), **settings)) as server:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Server(Path(folder), **settings)) as server,
+    ):
         yield server
 
 
@@ -33,7 +36,17 @@ def requests_a_second(url, paths, seconds):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "paths").write_text("\n".join(paths))
         Path(folder, "pick.lua").write_text(_PICK.format(f"{folder}/paths", random.getrandbits(30)))
-        command = ["wrk", "-t1", "-c4", f"-d{seconds}s", "--timeout", "60s", "-s", f"{folder}/pick.lua", url]
+        command = [
+            "wrk",
+            "-t1",
+            "-c4",
+            f"-d{seconds}s",
+            "--timeout",
+            "60s",
+            "-s",
+            f"{folder}/pick.lua",
+            url,
+        ]
         report = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     assert "Non-2xx" not in report, report
     return float(re.search(r"Requests/sec:\s*([\d.]+)", report)[1])

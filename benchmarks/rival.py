@@ -26,7 +26,8 @@ _LAYER = """  LAYER NAME "{name}" TYPE RASTER STATUS ON DATA "{path}"
   END"""
 _NGINX = """daemon off; master_process off; pid {folder}/pid; error_log {folder}/errors; events {{}}
 http {{
-  access_log {folder}/access; fastcgi_temp_path {folder}/fastcgi; client_body_temp_path {folder}/body;
+  access_log {folder}/access;
+  fastcgi_temp_path {folder}/fastcgi; client_body_temp_path {folder}/body;
   keepalive_requests 1000000; fastcgi_buffers 64 512k; fastcgi_buffer_size 512k;
   server {{
     listen 127.0.0.1:{port};
@@ -51,14 +52,23 @@ def mapserver(paths, cache_mb):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "map.map").write_text(_mapfile(paths))
         # Under FastCGI it reads these from its config file, not from the environment.
-        Path(folder, "config").write_text(f'CONFIG ENV MS_MAPFILE "{folder}/map.map" GDAL_CACHEMAX "{cache_mb}" END END')
+        Path(folder, "config").write_text(
+            f'CONFIG ENV MS_MAPFILE "{folder}/map.map" GDAL_CACHEMAX "{cache_mb}" END END'
+        )
         Path(folder, "nginx.conf").write_text(_NGINX.format(folder=folder, port=port))
-        with socket.socket(socket.AF_UNIX) as listener:  # FastCGI takes its socket as standard input
+        with socket.socket(
+            socket.AF_UNIX
+        ) as listener:  # FastCGI takes its socket as standard input
             listener.bind(f"{folder}/socket")
             listener.listen()
             environment = os.environ | {"MAPSERVER_CONFIG_FILE": f"{folder}/config"}
-            processes = [subprocess.Popen(["/usr/lib/cgi-bin/mapserv"], stdin=listener, env=environment) for _ in range(2)]
-        processes.append(subprocess.Popen(["nginx", "-e", f"{folder}/errors", "-c", f"{folder}/nginx.conf"]))
+            processes = [
+                subprocess.Popen(["/usr/lib/cgi-bin/mapserv"], stdin=listener, env=environment)
+                for _ in range(2)
+            ]
+        processes.append(
+            subprocess.Popen(["nginx", "-e", f"{folder}/errors", "-c", f"{folder}/nginx.conf"])
+        )
         try:
             until(lambda: is_listening(port))
             yield f"http://127.0.0.1:{port}"

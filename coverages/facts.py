@@ -10,7 +10,9 @@ from .raster.text import byte_size, number
 def step_names(axis: Axis) -> list[str]:
     if not axis.is_time:
         return [number(value) for value in axis.values]
-    unsaid = next(end for end in ("T00:00:00Z", ":00Z", "Z") if all(date.endswith(end) for date in axis.dates))
+    unsaid = next(
+        end for end in ("T00:00:00Z", ":00Z", "Z") if all(date.endswith(end) for date in axis.dates)
+    )
     return [date.removesuffix(unsaid).replace("T", " ") for date in axis.dates]
 
 

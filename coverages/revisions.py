@@ -3,7 +3,7 @@
 import uuid
 from typing import Any
 
-from django.db import connection, transaction
+from django.db import connections, transaction
 from django.db.models import QuerySet
 from django.db.models.signals import m2m_changed, post_delete, post_save
 from django.dispatch import receiver
@@ -12,10 +12,13 @@ from .models import Coverage, Field, Service
 
 
 def current() -> str:
-    # The one query of most requests; the ORM would take ten times as long over it.
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT revision FROM coverages_service")
-        row = cursor.fetchone()
+    # The one query of most requests, so it goes past the ORM, which takes ten times as long.
+    database = connections["default"]
+    database.close_if_health_check_failed()
+    if database.connection is None:
+        database.connect()
+    with database.wrap_database_errors:
+        row = database.connection.execute("SELECT revision FROM coverages_service").fetchone()
     return str(row[0]) if row else ""
 
 

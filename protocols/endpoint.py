@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable
 
-from django.db import OperationalError
+from django.db import InterfaceError, OperationalError, connection
 from django.http import HttpRequest, HttpResponseNotAllowed
 from django.http.response import HttpResponseBase
 
@@ -31,6 +31,7 @@ from .wqs import query as wqs
 
 logger = logging.getLogger(__name__)
 
+PATHS = ("/wcs", "/wcs/", "/ows", "/ows/")
 OPERATION = "gridhouse.operation"  # in the WSGI environment: its name and coverage, for the log
 
 Operation = (
@@ -56,7 +57,8 @@ def serve(request: HttpRequest) -> HttpResponseBase:
         response = exchange.refuse(refusal)
     except envelope.ProtocolFault as fault:
         response = fault.response
-    except OperationalError as error:
+    except (OperationalError, InterfaceError) as error:
+        connection.close()  # the next request connects afresh
         logger.error("The database failed: %s", error)
         response = exchange.refuse(
             Refusal("ServerBusy", "The catalogue cannot be reached. Try again shortly.")

@@ -1,9 +1,10 @@
 """Around every request: the log line, CORS, and the short way to /wcs."""
 
-import logging
 import re
+import sys
 import time
 from collections.abc import Callable
+from functools import lru_cache
 from urllib.parse import quote
 
 from django.http import HttpRequest, HttpResponse
@@ -14,12 +15,9 @@ from coverages.raster.text import byte_size
 from . import endpoint
 from .ows.body import TOO_LARGE
 
-logger = logging.getLogger(__name__)
-
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
-OWS_PATHS = ("/wcs", "/wcs/", "/ows", "/ows/")
-_PUBLIC_PATHS = (*OWS_PATHS, "/api/", "/crs/", "/healthz")
+_PUBLIC_PATHS = (*endpoint.PATHS, "/api/", "/crs/", "/healthz")
 _JOB_ID = re.compile(r"(?<=[0-9a-f]{8})-[0-9a-f-]{27}")  # the whole id would open the job
 
 
@@ -28,19 +26,24 @@ def log_requests(get_response: Handler) -> Handler:
         started = time.perf_counter()
         response = get_response(request)
         operation, coverage = request.META.get(endpoint.OPERATION, ("-", "-"))
-        logger.info(
-            "%s %s operation=%s coverage=%s status=%d bytes=%s ms=%.1f",
-            request.method,
-            _JOB_ID.sub("", quote(request.path_info[:200])),
-            operation,
-            quote(coverage[:200], safe=","),
-            response.status_code,
-            response.get("Content-Length", "0"),
-            (time.perf_counter() - started) * 1000,
+        path = request.path_info
+        if path not in endpoint.PATHS:
+            path = _JOB_ID.sub("", quote(path[:200]))
+        # Straight to the stream: the logging module would add a tenth to a small request.
+        sys.stderr.write(
+            f"{_timestamp(int(time.time()))} INFO {request.method} {path} operation={operation}"
+            f" coverage={quote(coverage[:200], safe=',')} status={response.status_code}"
+            f" bytes={response.get('Content-Length', '0')}"
+            f" ms={(time.perf_counter() - started) * 1000:.1f}\n"
         )
         return response
 
     return middleware
+
+
+@lru_cache(maxsize=1)
+def _timestamp(second: int) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime(second))
 
 
 def allow_other_origins(get_response: Handler) -> Handler:
@@ -68,7 +71,7 @@ def allow_other_origins(get_response: Handler) -> Handler:
 
 def answer_ows(get_response: Handler) -> Handler:
     def middleware(request: HttpRequest) -> HttpResponseBase:
-        if request.path_info in OWS_PATHS:
+        if request.path_info in endpoint.PATHS:
             return endpoint.serve(request)
         if limit := request.META.get(TOO_LARGE):
             text = (

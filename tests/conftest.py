@@ -2,6 +2,7 @@ import hypothesis
 import pytest
 
 from coverages.models import Token
+from coverages.raster.sources import tiles
 
 from .support.files import SHARED, need
 from .support.server import Server
@@ -16,6 +17,8 @@ hypothesis.settings.register_profile(
     suppress_health_check=list(hypothesis.HealthCheck),
 )
 hypothesis.settings.load_profile("seeded")
+
+tiles.CACHE.share_gdal_cache()  # as a web process does
 
 
 @pytest.fixture

@@ -19,7 +19,9 @@ def advice(sources: Sequence[Source]) -> str:
         source for source in sources if max(source.window[2:]) > LARGE and source.driver != NETCDF
     ]
     lacks = {
-        "tiles, so small trims are slow": any(not source.is_tiled for source in large),
+        "tiles, so small trims are slow": any(
+            source.block[0] >= source.window.width for source in large
+        ),
         "overviews, so scaled requests and previews are slow": any(
             not source.overviews for source in large
         ),

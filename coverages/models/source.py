@@ -13,7 +13,7 @@ _AS_THEY_ARE = (
     "stamp",
     "dates",
     "overviews",
-    "is_tiled",
+    "block",
     "dimensions",
     "reversed",
 )
@@ -32,7 +32,7 @@ class Source(models.Model):
     bands = models.JSONField()
     dates = models.JSONField(default=list)
     overviews = models.JSONField(default=list)
-    is_tiled = models.BooleanField(default=False)
+    block = models.JSONField()
     dimensions = models.JSONField(default=list)
     reversed = models.JSONField(default=list)
 

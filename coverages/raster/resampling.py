@@ -30,8 +30,10 @@ class Resampler:
         is_separable = self._is_nearest and self._mapping.is_separable
         resample = self._by_lines if is_separable else self._by_points
         # Nearest is quickest on parts that stay in the processor's cache.
-        side = 4096 if is_separable else 512 if self._is_nearest else 1024
-        parts = list(window.split(side, side))
+        side = 4096 if is_separable else 640 if self._is_nearest else 1024
+        parts = list(
+            window.split(*(math.ceil(size / math.ceil(size / side)) for size in window[2:]))
+        )
         valid = np.ones(cells.shape[1:], bool)
         while parts:
             part = parts.pop(0)

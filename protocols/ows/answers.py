@@ -82,7 +82,8 @@ class ContentResponse(StreamingHttpResponse):
     def close(self) -> None:
         for file in self._files:
             file.close()
-        super().close()
+        if self._files:  # Django then checks its connections, which a small answer can spare
+            super().close()
 
 
 def _chunks(content: Content, length: int) -> Iterator[bytes | memoryview]:

@@ -1,7 +1,8 @@
 """Key-value pairs, with keys in any case."""
 
 from collections.abc import Iterable
-from urllib.parse import parse_qsl
+from functools import lru_cache
+from urllib.parse import unquote_plus
 
 from coverages.raster.errors import Refusal
 
@@ -19,24 +20,34 @@ class Kvp:
 
     @classmethod
     def parse(cls, query: str) -> "Kvp":
-        try:
-            return cls(parse_qsl(query, keep_blank_values=True, max_num_fields=MAX_PAIRS))
-        except ValueError:
-            raise syntax_error(
-                f"A request has {MAX_PAIRS} parameters at most.", "request"
-            ) from None
+        pairs = query.split("&", MAX_PAIRS)
+        if len(pairs) > MAX_PAIRS:
+            raise syntax_error(f"A request has {MAX_PAIRS} parameters at most.", "request")
+        return cls((_usual_pair if len(pair) < 100 else _pair)(pair) for pair in pairs if pair)
 
-    def get(self, *names: str, once: bool = False) -> str | None:
-        """The value under any of these names. Unless `once`, it may be repeated unchanged."""
-        found = [value for name in names for value in self.values.get(name.lower(), ())]
-        if len(found if once else set(found)) > 1:
-            raise syntax_error(f"{names[0]} is given more than once. Give it once.", names[0])
-        return found[0] if found else None
+    def get(self, name: str, alias: str = "", *, once: bool = False) -> str | None:
+        """Unless `once`, a key may be repeated with the same value."""
+        found = self.values.get(name.lower())
+        if alias and alias in self.values:
+            found = (found or []) + self.values[alias]
+        if not found:
+            return None
+        if len(found) > 1 and (once or len(set(found)) > 1):
+            raise syntax_error(f"{name} is given more than once. Give it once.", name)
+        return found[0]
 
     def require(self, name: str) -> str:
         if value := self.get(name):
             return value
         raise missing(name)
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, _, value = text.partition("=")
+    return unquote_plus(key), unquote_plus(value)
+
+
+_usual_pair = lru_cache(maxsize=1024)(_pair)  # most come in every request
 
 
 def missing(name: str) -> Refusal:

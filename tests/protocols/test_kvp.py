@@ -339,8 +339,8 @@ def test_other_origins_may_call_the_public_endpoints(wcs):
     assert "Access-Control-Allow-Origin" not in wcs.client.get("/admin/login/")
 
 
-def test_a_warm_request_makes_one_query(wcs, django_assert_num_queries):
+def test_a_warm_request_needs_no_query_but_the_revision(wcs, django_assert_num_queries):
     for ask in (wcs.get, wcs.describe, wcs.capabilities):
         ask()
-        with django_assert_num_queries(1):
+        with django_assert_num_queries(0):  # which Django does not see
             assert ask().status == 200

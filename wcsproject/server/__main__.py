@@ -10,31 +10,16 @@ import warnings
 from typing import Any
 
 import django
-from django.conf import settings
 
 _opened = threading.Event()
 
 
 def web(descriptor: str) -> None:
-    import uvicorn
+    from .web import WebServer
 
-    from ..wsgi import application
-    from .bridge import Bridge
-
-    config = uvicorn.Config(
-        Bridge(application),
-        interface="asgi3",
-        lifespan="off",
-        ws="none",
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        forwarded_allow_ips=settings.TRUSTED_PROXIES,
-        timeout_keep_alive=20,
-        timeout_graceful_shutdown=3,
-    )
+    server = WebServer(socket.socket(fileno=int(descriptor)))
     _opened.wait()
-    uvicorn.Server(config).run([socket.socket(fileno=int(descriptor))])
+    server.run()
 
 
 def worker(queue: str) -> None:

@@ -10,7 +10,6 @@ import io
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any
 
 from django.conf import settings
@@ -20,6 +19,8 @@ from coverages.exports import waiting
 from protocols.client import HAS_LEFT, session_user
 from protocols.ows.body import MAX_BODY, TOO_LARGE
 
+from .threads import Threads
+
 THREADS = 16 + waiting.THREADS
 PATIENCE = 60  # seconds that a client may go without sending or taking anything
 CHUNK = 2**20
@@ -28,7 +29,7 @@ CHUNK = 2**20
 class Bridge:
     def __init__(self, application: Callable[..., Any]) -> None:
         self._application = application
-        self._threads = ThreadPoolExecutor(THREADS, "web")
+        self._threads = Threads(THREADS)
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
         environ = _environ(scope)
@@ -40,7 +41,7 @@ class Bridge:
             # Most answers are out before it is worth listening for the client's leaving.
             listen = loop.call_later(0.05, exchange.listen, receive)
             try:
-                chunks = await loop.run_in_executor(self._threads, exchange.start)
+                chunks = await self._threads.run(exchange.start)
                 await send(
                     {
                         "type": "http.response.start",
@@ -50,7 +51,7 @@ class Bridge:
                 )
                 await _send(chunks, send, is_last=exchange.is_done)
                 while not (exchange.is_done or exchange.has_left):
-                    chunks = await loop.run_in_executor(self._threads, exchange.gather)
+                    chunks = await self._threads.run(exchange.gather)
                     await _send(chunks, send, is_last=exchange.is_done)
             finally:
                 listen.cancel()
@@ -61,21 +62,17 @@ class Bridge:
         finally:
             exchange.has_left = True
             if not exchange.is_done:
-                await loop.run_in_executor(self._threads, exchange.close)
+                await self._threads.run(exchange.close)
             environ["wsgi.input"].close()
 
     async def _receive_body(self, environ: dict[str, Any], receive: Any) -> None:
         """Stores the body up to its limit. The application refuses one that is longer."""
-        limit = MAX_BODY
-        if int(
-            environ.get("CONTENT_LENGTH", 0)
-        ) > limit and await asyncio.get_running_loop().run_in_executor(
-            self._threads, _may_upload, environ
-        ):
+        limit, declared = MAX_BODY, int(environ.get("CONTENT_LENGTH", 0))
+        if declared > limit and await self._threads.run(lambda: _may_upload(environ)):
             limit = settings.UPLOAD_LIMIT
         body: IO[bytes] = tempfile.SpooledTemporaryFile(MAX_BODY, dir=str(settings.DATA_DIR))  # noqa: SIM115
         environ["wsgi.input"] = body
-        if int(environ.get("CONTENT_LENGTH", 0)) > limit:
+        if declared > limit:
             environ[TOO_LARGE] = limit
             return
         is_open = True
@@ -149,26 +146,24 @@ class _Exchange:
 
     def close(self) -> None:
         self.is_done = True
-        if self._response is not None:
+        if hasattr(self._response, "close"):
             self._response.close()
 
 
 async def _send(chunks: list[bytes], send: Any, *, is_last: bool) -> None:
     """In pieces, so that a slow client shows that it is still taking them."""
+    if sum(map(len, chunks)) <= CHUNK and is_last:  # most answers, in one write
+        await send({"type": "http.response.body", "body": b"".join(chunks)})
+        return
     pieces = [
         memoryview(chunk)[start : start + CHUNK]
         for chunk in chunks
         for start in range(0, len(chunk), CHUNK)
-    ] or [memoryview(b"")]
+    ]
     for piece in pieces:
+        is_end = is_last and piece is pieces[-1]
         async with asyncio.timeout(PATIENCE * 5):
-            await send(
-                {
-                    "type": "http.response.body",
-                    "body": piece,
-                    "more_body": not (is_last and piece is pieces[-1]),
-                }
-            )
+            await send({"type": "http.response.body", "body": piece, "more_body": not is_end})
 
 
 def _environ(scope: dict[str, Any]) -> dict[str, Any]:

@@ -6,8 +6,8 @@ size, the strips and the position are set here. A property test holds both ways 
 
 import struct
 import sys
-from dataclasses import replace
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 import rasterio
@@ -28,6 +28,7 @@ _SHORT, _LONG, _DOUBLE = 3, 4, 12
 _TYPE_BYTES = {1: 1, 2: 1, _SHORT: 2, _LONG: 4, 5: 8, _DOUBLE: 8}
 _WIDTH, _HEIGHT, _COMPRESSION, _OFFSETS, _ROWS, _LENGTHS = 256, 257, 259, 273, 278, 279
 _CELL_SIZE, _TIE_POINT = 33550, 33922
+_ONE_CELL = Transform(2.0, 0.0, 0.0, 0.0, -2.0, 0.0)
 
 
 def suits(result: Raster, layout: TiffLayout) -> bool:
@@ -59,40 +60,41 @@ def encode(reader: Reader, about: About, layout: TiffLayout) -> list[bytes | mem
     packed = [isal_zlib.compress(strip, 2) for strip in strips] if is_deflated else []
     lengths = [len(strip) for strip in packed or strips]
 
-    one_cell = Grid(1, 1, Transform(2.0, 0.0, 0.0, 0.0, -2.0, 0.0), grid.crs)
+    kind = Raster(Grid(1, 1, _ONE_CELL, grid.crs), result.fields, palette=result.palette)
+    template, places = _template(kind, about.attribution, len(strips), is_deflated)
     a, _, c, _, e, f = grid.transform
-    tags = _tags(replace(result, grid=one_cell, axes=()), about.attribution) | {
-        _WIDTH: _tag(_LONG, grid.width),
-        _HEIGHT: _tag(_LONG, grid.height),
-        _COMPRESSION: _tag(_SHORT, 8 if is_deflated else 1),
-        _ROWS: _tag(_LONG, rows),
-        _LENGTHS: _tag(_LONG, *lengths),
-        _OFFSETS: _tag(_LONG, *lengths),  # holds the place until the header's length is known
+    header = bytearray(template)
+    for code, letter, values in (
+        (_WIDTH, "I", [grid.width]),
+        (_HEIGHT, "I", [grid.height]),
+        (_ROWS, "I", [rows]),
+        (_LENGTHS, "I", lengths),
+        (_OFFSETS, "I", list(accumulate(lengths[:-1], initial=len(header)))),
+        (_CELL_SIZE, "d", [a, -e]),
+        (_TIE_POINT, "d", [0, 0, 0, c, f]),
+    ):
+        struct.pack_into(f"<{len(values)}{letter}", header, places[code], *values)
+    return [bytes(header), *packed] if is_deflated else [bytes(header), body]
+
+
+@lru_cache(maxsize=1024)
+def _template(
+    one_cell: Raster, attribution: str, strips: int, is_deflated: bool
+) -> tuple[bytes, dict[int, int]]:
+    """A header with room for so many strips, and where each tag's value is in it."""
+    tags = _tags(one_cell, attribution) | {
+        _COMPRESSION: (_SHORT, 1, bytes([8 if is_deflated else 1, 0]))
     }
-    tags[_CELL_SIZE] = _tag(_DOUBLE, a, -e, *struct.unpack("<3d", tags[_CELL_SIZE][2])[2:])
-    tags[_TIE_POINT] = _tag(_DOUBLE, 0, 0, 0, c, f, *struct.unpack("<6d", tags[_TIE_POINT][2])[5:])
-    offsets = [len(_header(tags))]
-    for length in lengths[:-1]:
-        offsets.append(offsets[-1] + length)
-    tags[_OFFSETS] = _tag(_LONG, *offsets)
-    return [_header(tags), *packed] if is_deflated else [_header(tags), body]
-
-
-def _tag(kind: int, *values: float) -> Tag:
-    letter = {_SHORT: "H", _LONG: "I", _DOUBLE: "d"}[kind]
-    return kind, len(values), struct.pack(f"<{len(values)}{letter}", *values)
-
-
-def _header(tags: dict[int, Tag]) -> bytes:
-    entries, values = [], bytearray()
-    start = 8 + 2 + 12 * len(tags) + 4
+    tags |= dict.fromkeys((_WIDTH, _HEIGHT, _ROWS), (_LONG, 1, bytes(4)))
+    tags |= dict.fromkeys((_OFFSETS, _LENGTHS), (_LONG, strips, bytes(4 * strips)))
+    directory, values, places = b"II*\0" + struct.pack("<IH", 8, len(tags)), b"", {}
+    start = len(directory) + 12 * len(tags) + 4
     for code, (kind, count, value) in sorted(tags.items()):
-        if len(value) > 4:
-            entries.append(struct.pack("<HHII", code, kind, count, start + len(values)))
-            values += value + bytes(len(value) % 2)
-        else:
-            entries.append(struct.pack("<HHI4s", code, kind, count, value))
-    return b"".join([b"II*\0", struct.pack("<IH", 8, len(tags)), *entries, bytes(4), values])
+        places[code] = len(directory) + 8 if len(value) <= 4 else start + len(values)
+        inline = value if len(value) <= 4 else struct.pack("<I", places[code])
+        directory += struct.pack("<HHI4s", code, kind, count, inline)
+        values += b"" if len(value) <= 4 else value + bytes(len(value) % 2)
+    return directory + bytes(4) + values, places
 
 
 @lru_cache(maxsize=256)

@@ -71,7 +71,7 @@ def _scan_with_gdal(path: str, crs: Crs | None) -> Scan:
             tuple(dataset.indexes),
             sidecars=tuple(name for name in dataset.files if name != path),
             overviews=overviews,
-            is_tiled=dataset.block_shapes[0][1] < grid.width,
+            block=dataset.block_shapes[0][::-1],
         )
         return Scan(raster, source)
 

@@ -21,7 +21,7 @@ class Source:
     sidecars: tuple[str, ...] = ()
     dates: tuple[str, ...] = ()  # the steps of a series that are in this file
     overviews: tuple[Size, ...] = ()
-    is_tiled: bool = False
+    block: Size = (0, 0)  # the tile or strip in which GDAL reads it
     # netCDF: the axis of each dimension (x is 0, y is 1), and the axes stored in reverse.
     dimensions: tuple[int, ...] = ()
     reversed: tuple[int, ...] = ()

@@ -8,7 +8,7 @@ import numpy as np
 from ..grid import Window
 from ..model import Block, Cells, Field, Mask
 from ..planning import Plan
-from . import gdal, netcdf
+from . import gdal, netcdf, tiles
 from .source import NETCDF, Source
 
 
@@ -116,5 +116,8 @@ def _read(
     bands = [source.bands[band] for band in plan.bands]
     if source.driver == NETCDF:
         netcdf.read(source, bands, position, window, cells)
+        return None
+    if not with_mask and tiles.CACHE.suits(source, cells):
+        tiles.CACHE.read(source, bands, plan.overview, window, cells)
         return None
     return gdal.read(source, bands, plan.overview, window, cells, with_mask)
