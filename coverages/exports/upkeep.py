@@ -40,6 +40,11 @@ def vouch_for(workers: dict[str, str]) -> dict[str, str]:
     return {name: task for name, task in busy.items() if task and task not in wanted}
 
 
+def pass_on(worker: str, successor: str) -> None:
+    """One that ended over a job is soon replaced, so clients may go on waiting for its queue."""
+    Worker.objects.filter(name=worker).exclude(task="").update(name=successor, task="")
+
+
 def release(worker: str, *, crashed: bool) -> None:
     """Frees the job of a worker that has ended."""
     Worker.objects.filter(name=worker).delete()

@@ -5,7 +5,7 @@ import re
 import resource
 import socket
 import sqlite3
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 import requests
@@ -169,6 +169,20 @@ def test_a_worker_that_cannot_stop_by_itself_is_replaced(start, source):
     requests.delete(url)
     until(lambda: not is_running(worker))
     same(result_of(export(server, {"coverage": "c"})).cells, CELLS)
+
+
+def test_a_waiting_client_outlasts_a_killed_worker_and_its_slow_successor(start, source):
+    server = start().serve(source)
+    with ThreadPoolExecutor() as threads:
+        answer = threads.submit(server.get, **SLOW)
+        until(lambda: files(server))
+        [first] = server.workers("waiting")
+        first.kill()
+        [second] = until(lambda: set(server.workers("waiting")) - {first})
+        second.suspend()
+        wait([answer], 3)  # long enough for the web process to look for a worker
+        second.resume()
+        same(answer.result().raster.cells, CELLS.repeat(30, 1).repeat(30, 2))
 
 
 def test_a_job_outlives_a_killed_worker_and_a_restart(start, source):

@@ -25,7 +25,6 @@ def web(descriptor: str) -> None:
 def worker(queue: str) -> None:
     # Exports stream through GDAL's cache, which would grow to 5% of the machine's memory.
     os.environ.setdefault("GDAL_CACHEMAX", "160")
-    os.nice(10)  # small requests come first
     warnings.filterwarnings("ignore", "You're running the worker with superuser")  # JSON only
     django.setup()
     from celery.signals import worker_ready
@@ -40,6 +39,7 @@ def worker(queue: str) -> None:
 
     def announce(**_: Any) -> None:
         Worker(name=name, queue=queue, heartbeat=Now()).save()
+        os.nice(5)  # small requests come first, once a busy machine has let us start
 
     worker_ready.connect(announce)
     # One job a process: the supervisor can then stop a job, or outlive one, without harm to others.

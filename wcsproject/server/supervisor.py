@@ -19,7 +19,7 @@ from coverages.exports.tasks import worker_name
 
 logger = logging.getLogger(__name__)
 
-GRACE = 1.5  # seconds that a worker gets to drop a job which is no longer wanted
+GRACE = 3  # seconds that a worker gets to drop a job which is no longer wanted
 
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
@@ -138,6 +138,7 @@ class Supervisor:
                 if self._is_open:
                     child.open()
                 if child.role == "worker":
+                    upkeep.pass_on(name, child.name)
                     upkeep.release(name, crashed=True)
 
     def _keep_up(self) -> None:
