@@ -384,14 +384,24 @@ def test_grids_that_cannot_be_served_are_refused_with_the_reason(db, tmp_path):
     path = write_netcdf(tmp_path / "c.nc", plain, {"v": ("yx", PLANE, {})})
     assert "--crs" in add(path, fails=True)
     add(path, "--crs", "EPSG:32633")
-    large = write_netcdf(
-        tmp_path / "d.nc",
-        {"t": (np.arange(99.0), DAYS[1]), "lat": LAT, "lon": LON},
-        {"v": (("t", "lat", "lon"), noise((99, 4, 5)), {})},
-        "NETCDF3_CLASSIC",
-    )
-    large.write_bytes(large.read_bytes()[:-20])
-    assert "incomplete" in add(large, fails=True)
+
+
+@pytest.mark.parametrize("format", ["CLASSIC", "64BIT_OFFSET", "64BIT_DATA"])
+@pytest.mark.parametrize(("steps", "names"), [(3, "a"), (None, "a"), (None, "ab")])
+def test_a_classic_file_that_lacks_its_last_cell_is_refused(db, tmp_path, format, steps, names):
+    whole, short = tmp_path / "whole.nc", tmp_path / "short.nc"
+    write_netcdf(whole, {"lat": (LAT[0][:3], LAT[1]), "lon": LON}, {}, f"NETCDF3_{format}")
+    with netCDF4.Dataset(whole, "a") as file:
+        file.history, file.numbers = "é" * 333, np.arange(3, dtype="int16")
+        file.createDimension("step", steps)
+        for name in names:
+            file.createVariable(name, "int8", ("step", "lat", "lon"))[:3] = np.full((3, 3, 5), 77)
+    content = whole.read_bytes()
+    last = content.rindex(77)
+    whole.write_bytes(content[: last + 1])
+    short.write_bytes(content[:last])
+    assert "1 added" in add(whole)
+    assert "incomplete" in add(short, fails=True)
 
 
 def test_a_variable_that_stands_for_another_file_is_refused(db, tmp_path):

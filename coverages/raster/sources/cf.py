@@ -1,6 +1,5 @@
 """Rasters in a netCDF file, by the CF conventions."""
 
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +11,7 @@ from ..model import Field, Raster
 from ..text import ncname, unique
 from . import netcdf
 from .cf_axes import further_axis, horizontal_grid, kind_of, scalar_date, text_attribute
+from .netcdf_classic import is_truncated
 from .source import NETCDF, Scan, Source
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
@@ -20,7 +20,8 @@ _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
 def scan(path: str, crs: Crs | None) -> list[Scan]:
     """One raster for each set of variables that share dimensions, the fullest first."""
     with netcdf.inspect(path) as dataset:
-        _refuse_truncated(dataset, path)
+        if is_truncated(dataset, path):
+            raise Unusable("This netCDF file is incomplete. Copy it again.")
         groups: dict[tuple[Any, ...], list[Any]] = {}
         for variable in _data_variables(dataset):
             key = (
@@ -38,17 +39,6 @@ def scan(path: str, crs: Crs | None) -> list[Scan]:
     if not scans:
         raise problems[0] if problems else Unusable("It has no variable of two or more dimensions.")
     return scans
-
-
-def _refuse_truncated(dataset: Any, path: str) -> None:
-    """The library reads zeros past the end of a classic file."""
-    needed = (
-        sum(v.size * v.dtype.itemsize for v in dataset.variables.values())
-        if dataset.disk_format == "NETCDF3"
-        else 0
-    )
-    if needed > os.path.getsize(path):
-        raise Unusable("This netCDF file is incomplete. Copy it again.")
 
 
 def _data_variables(group: Any) -> Iterator[Any]:
