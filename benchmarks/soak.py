@@ -159,10 +159,12 @@ def main(seconds=600):
         for name in Counter(MIX).elements():
             pool.submit(load.keep_doing, name)
         heading("seconds", "MB resident", "open files", "temporary files")
-        for tenth in range(1, 11):
-            time.sleep(int(seconds) / 10)
-            row(int(seconds) * tenth // 10, *resources(server, scratch))
-        load.is_over.set()
+        try:
+            for tenth in range(1, 11):
+                time.sleep(int(seconds) / 10)
+                row(int(seconds) * tenth // 10, *resources(server, scratch))
+        finally:
+            load.is_over.set()
         pool.shutdown()
         for word in ("status=500", "database is locked", "Traceback"):
             load.faults += Counter({word: server.log.count(word)})

@@ -1,4 +1,4 @@
-"""/wcs and /ows are answered earlier, by protocols.middleware.answer_ows."""
+"""/wcs and /ows are answered before these: see protocols.middleware and wcsproject.wsgi."""
 
 from django.urls import include, path, re_path
 

@@ -1,6 +1,7 @@
 from typing import Any
 
 from django.contrib import admin
+from django.db import models
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -26,6 +27,7 @@ class ServiceAdmin(ForCurators, ModelAdmin):
         ),
         ("Terms", {"fields": ("fees", "access_constraints")}),
     )
+    formfield_overrides = {models.URLField: {"assume_scheme": "https"}}  # noqa: RUF012
     has_add_permission = has_delete_permission = never
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:

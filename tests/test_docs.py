@@ -1,0 +1,68 @@
+"""The manual's examples run, and what it links to exists."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from affine import Affine
+
+from .support.files import TOP, UTM, program, write_tiff
+from .support.server import Server
+
+PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
+# An error in any command fails its example.
+STRICT = """set -e -o pipefail
+curl() { command curl --silent --show-error --fail-with-body "$@"; }
+gridhouse() { "$PYTHON" "$MANAGE" "$@"; }
+"""
+
+
+def examples():
+    for page in PAGES:
+        blocks = re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.DOTALL | re.M)
+        for number, (language, text) in enumerate(blocks, 1):
+            if not re.search(r"\./run|gridhouse serve", text):  # those never end, or run us
+                yield pytest.param(language, text, id=f"{page.stem}-{number}")
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    write_tiff(folder / "rasters/scan.tif", crs=None)
+    for name in ("rasters/a", "ndvi/2020-03-15", "ndvi/2020-03-16", "rain/01-02-2020", "tiles/a"):
+        write_tiff(folder / f"{name}.tif")
+    write_tiff(folder / "tiles/b.tif", transform=UTM @ Affine.translation(40, 0))
+    server = Server(folder, ROOTS=folder).serve("--demo")
+    server.environment |= {
+        "TOKEN": server.run("token", "admin").stdout.strip(),
+        "HOME": str(folder),  # for GDAL's cache
+        "PYTHON": sys.executable,
+        "MANAGE": str(TOP / "manage.py"),
+    }
+    yield server
+    server.close()
+
+
+@pytest.mark.parametrize(("language", "text"), list(examples()))
+def test_the_example_runs(demo, language, text):
+    for name in set(re.findall(r"\b(?:curl|gdalinfo|gdal_translate)\b", text)):
+        program(name)
+    text = text.replace("http://127.0.0.1:8000", demo.url)
+    command = ["bash", "-c", STRICT + text] if language == "sh" else [sys.executable, "-c", text]
+    done = subprocess.run(
+        command, cwd=demo.folder, env=demo.environment, capture_output=True, timeout=120
+    )
+    assert done.returncode == 0, (done.stdout + done.stderr)[-2000:]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_and_named_tests_exist(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
+        assert (page.parent / name).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / name).read_text(), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    tests = "".join(path.read_text() for path in (TOP / "tests").rglob("test_*.py"))
+    for name in re.findall(r"`(test_\w+)`", page.read_text()):
+        assert f"def {name}(" in tests
