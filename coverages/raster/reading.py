@@ -1,6 +1,7 @@
 """The cells of a plan's result, block by block."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -12,6 +13,8 @@ from .resampling import Resampler
 from .sources.store import Store
 
 BLOCK_BYTES = 32 * 2**20
+WIDE_BYTES = 96 * 2**20  # what a worker's cache can spare for a row of a source's tiles
+TILE = 256  # cells a side, in a file that is tiled because it is wide
 
 Position = tuple[int, ...]  # along the result's further axes
 Progress = Callable[[float], None]
@@ -36,6 +39,26 @@ class Reader:
         if rows:
             return grid.whole.split(grid.width, rows)
         return grid.whole.split(max(cells // down // across, 1) * across, down)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether going right across the result would decode each source tile many times."""
+        plan, (across, down) = self.plan, self._store.sources[0].block
+        width = self.result.grid.width * plan.density[0]
+        return (
+            width > 2 * across
+            and width * down * plan.source.cell_bytes > WIDE_BYTES
+            and self.result.grid.height >= 4 * TILE  # or tiles would be mostly padding
+        )
+
+    def patches(self, tile: tuple[int, int], size: int | None = None) -> Iterator[Window]:
+        """As `windows`, but upright in a wide result, for a file that takes them in any order."""
+        if not self.is_wide:
+            return self.windows(tile, size)
+        across, down = tile
+        cells = (size or BLOCK_BYTES) // self.result.cell_bytes
+        width = max(math.isqrt(cells // 2) // across, 1) * across
+        return self.result.grid.whole.split(width, max(cells // width // down, 1) * down)
 
     def read(
         self, window: Window, position: Position | None = None, *, interleaved: bool = False

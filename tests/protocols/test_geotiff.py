@@ -2,6 +2,7 @@
 
 import io
 
+import netCDF4
 import numpy as np
 import pytest
 import tifffile
@@ -188,6 +189,34 @@ def test_exceptions(wcs, parameters, code, locator):
 def test_small_blocks_make_the_same_file(wcs, monkeypatch, options):
     monkeypatch.setattr(reading, "BLOCK_BYTES", 100)
     same(wcs.get(**options).raster.cells, RGB)
+
+
+@pytest.mark.parametrize(
+    ("options", "is_tiled"),
+    [({}, True), ({"compression": "DEFLATE"}, True), ({"tiling": "false"}, False)],
+)
+def test_a_wide_result_is_tiled_unless_told(wcs, tmp_path, monkeypatch, options, is_tiled):
+    cells, valid = noise((2, 1100, 700)), noise((1100, 700)) % 2 == 0
+    layout = {"tiled": True, "blockxsize": 64, "blockysize": 64}
+    path = write_tiff(tmp_path / "wide.tif", cells, edit=lambda f: f.write_mask(valid), **layout)
+    add(path)
+    monkeypatch.setattr(reading, "BLOCK_BYTES", 600_000)
+    monkeypatch.setattr(reading, "WIDE_BYTES", 100_000)
+    answer = wcs.get("E(400030,*)", "N(*,4999950)", coverage="wide", **options)
+    assert tifffile.TiffFile(io.BytesIO(answer.ok)).pages[0].is_tiled == is_tiled
+    same(answer.raster.cells, cells[:, 5:, 3:])
+    same(answer.raster.mask[0] > 0, valid[5:, 3:])
+    assert answer.raster.bounds == (400030, 4989000, 407000, 4999950)
+
+
+def test_a_wide_netcdf_result_is_chunked(wcs, tmp_path, monkeypatch):
+    cells = noise((1, 1100, 1300), "float64")
+    add(write_tiff(tmp_path / "wide.tif", cells, tiled=True))
+    monkeypatch.setattr(reading, "WIDE_BYTES", 100_000)
+    answer = wcs.get("E(400030,*)", coverage="wide", format="application/netcdf")
+    with netCDF4.Dataset("answer", memory=answer.ok) as file:
+        assert file["band1"].chunking() == [256, 256]
+        same(file["band1"][:].data, cells[0, :, 3:])
 
 
 def test_bigtiff_is_used_from_its_threshold(wcs, monkeypatch):

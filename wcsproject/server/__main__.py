@@ -23,8 +23,6 @@ def web(descriptor: str) -> None:
 
 
 def worker(queue: str) -> None:
-    # Exports stream through GDAL's cache, which would grow to 5% of the machine's memory.
-    os.environ.setdefault("GDAL_CACHEMAX", "160")
     warnings.filterwarnings("ignore", "You're running the worker with superuser")  # JSON only
     django.setup()
     from celery.signals import worker_ready

@@ -26,7 +26,12 @@ _ENVIRONMENT = {
     # glibc would hand each answer's memory back to the system, and fault it in again for the next.
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
-    "MALLOC_ARENA_MAX": "2",
+}
+_ENVIRONMENT_OF = {
+    "web": _ENVIRONMENT | {"MALLOC_ARENA_MAX": "2"},
+    # Exports stream through GDAL's cache, which would grow to 5% of the machine's memory.
+    "worker": _ENVIRONMENT
+    | {"GDAL_CACHEMAX": "160", "GDAL_NUM_THREADS": "2", "MALLOC_ARENA_MAX": "1"},
 }
 
 
@@ -46,7 +51,7 @@ class Child:
             [sys.executable, "-P", "-m", "wcsproject.server", self.role, self.argument],
             stdin=subprocess.PIPE,
             pass_fds=self._descriptors,
-            env=_ENVIRONMENT
+            env=_ENVIRONMENT_OF[self.role]
             | os.environ
             | {"GRIDHOUSE_DATA": str(settings.DATA_DIR), "PYTHONPATH": _python_path()},
             process_group=0,  # Ctrl-C is for the supervisor, which stops us in good order

@@ -17,7 +17,7 @@ from rasterio.enums import ColorInterp
 from ..crs import Crs
 from ..errors import Refusal
 from ..model import Block, Cells, Raster
-from ..reading import Reader
+from ..reading import TILE, Reader
 from ..sources.gdal import ERRORS
 from . import tiff_layout
 from .format import About, require_one_plane, unfit
@@ -162,6 +162,8 @@ def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
         block = reader.read(window)
         return Block(stored(reader.result, block.cells), block.valid)
 
+    if reader.is_wide and not (layout.tile or layout.asked.tiling):
+        layout = replace(layout, tile=(TILE, TILE))
     write_blocks(reader, reader.result, blocks, path, about, layout)
 
 
@@ -175,7 +177,7 @@ def write_blocks(
 ) -> None:
     with create(path, result, about.attribution, layout) as file:
         down, across = file.block_shapes[0]
-        for window in reader.windows((across, down)):
+        for window in reader.patches((across, down)):
             block, area = read(window), rasterio.windows.Window(*window)
             file.write(block.cells, window=area)
             if block.valid is not None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..crs import Crs
 from ..model import Axis, Field, Raster
-from ..reading import Reader
+from ..reading import TILE, Reader
 from ..sources.netcdf import LOCK
 from ..text import number, unique
 from .format import About
@@ -23,14 +23,18 @@ def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
     # GDAL takes the first row of an image without georeferencing for the bottom one.
     is_flipped = result.is_bottom_up or not grid.crs
     order = [axis for axis in (*range(2, 2 + len(result.axes)), 1, 0) if axis not in sliced]
+    tile = TILE if reader.is_wide else 1
+    sides = min(TILE, grid.width), TILE
+    chunk = [sides[axis] if axis < 2 else 1 for axis in order] if reader.is_wide else None
     try:
         with LOCK:
             file = netCDF4.Dataset(path, "w")
         try:
             with LOCK:
-                variables = _Header(file, result, sliced, is_flipped).write(about, order)
+                variables = _Header(file, result, sliced, is_flipped).write(about, order, chunk)
             for position in reader.positions():
-                for window in reader.windows(size=4 * 2**20):  # other requests wait for the lock
+                # Small ones, since other requests wait for the lock.
+                for window in reader.patches((tile, tile), 4 * 2**20):
                     block = reader.read(window, position)
                     row = grid.height - window.row - window.height if is_flipped else window.row
                     index = [
@@ -67,7 +71,9 @@ class _Header:
         self._taken = {field.name for field in result.fields}
         self._auxiliary: list[str] = []
 
-    def write(self, about: About, order: list[int]) -> list[tuple[Any, np.dtype[Any], Any]]:
+    def write(
+        self, about: About, order: list[int], chunk: list[int] | None
+    ) -> list[tuple[Any, np.dtype[Any], Any]]:
         """Returns each field's variable, type and fill value."""
         words = {
             "title": about.title,
@@ -84,7 +90,7 @@ class _Header:
         ]
         shared = {"grid_mapping": self._grid_mapping(), "coordinates": " ".join(self._auxiliary)}
         return [
-            self._variable(field, [names[axis] for axis in order], shared)
+            self._variable(field, [names[axis] for axis in order], shared, chunk)
             for field in self._result.fields
         ]
 
@@ -161,7 +167,7 @@ class _Header:
         return str(variable.name)
 
     def _variable(
-        self, field: Field, dimensions: list[str], shared: dict[str, str]
+        self, field: Field, dimensions: list[str], shared: dict[str, str], chunk: list[int] | None
     ) -> tuple[Any, np.dtype[Any], Any]:
         dtype = np.dtype(field.dtype)
         fill: Any = field.nodata
@@ -171,7 +177,11 @@ class _Header:
             dtype = dtype if is_widest else np.dtype(f"i{dtype.itemsize * 2}")
             fill = np.nan if field.is_float else netCDF4.default_fillvals[dtype.str[1:]]
         variable = self._file.createVariable(
-            field.name, dtype, dimensions, fill_value=False if fill is None else fill
+            field.name,
+            dtype,
+            dimensions,
+            fill_value=False if fill is None else fill,
+            chunksizes=chunk,
         )
         variable.set_auto_maskandscale(False)
         words = {
