@@ -116,6 +116,7 @@ class Catalogue:
         self.revision = revision
         self.memo = Memo(32)
         self._by_identifier: dict[str, Description] = {}
+        self._loading = threading.Lock()
 
     @cached_property
     def service(self) -> Service:
@@ -124,8 +125,10 @@ class Catalogue:
     def get(self, identifier: str, viewer: Viewer) -> Description | None:
         found = self._by_identifier.get(identifier)
         if found is None and NCNAME.match(identifier):
-            for found in _describe(identifier=identifier):
-                self._by_identifier[identifier] = found
+            with self._loading:  # after an edit, every request in flight misses at once
+                if identifier not in self._by_identifier:
+                    self._index(_describe(identifier=identifier))
+            found = self._by_identifier.get(identifier)
         return found if found and viewer.sees(found) else None
 
     def find(self, identifiers: list[str], viewer: Viewer) -> list[Description]:
@@ -153,8 +156,11 @@ class Catalogue:
         found = _describe()
         for pk in _described.keys() - {coverage.pk for coverage in found}:
             _described.pop(pk, None)
-        self._by_identifier.update((coverage.identifier, coverage) for coverage in found)
+        self._index(found)
         return sorted(found, key=lambda coverage: coverage.identifier)
+
+    def _index(self, found: list[Description]) -> None:
+        self._by_identifier.update((coverage.identifier, coverage) for coverage in found)
 
 
 _catalogue = Catalogue("none yet")
