@@ -4,6 +4,8 @@ import datetime
 import itertools
 import random
 import re
+from contextlib import contextmanager
+from functools import partial
 from http.client import HTTPConnection
 
 import numpy as np
@@ -12,7 +14,7 @@ import requests
 from tests.support.wcs import query_string
 
 from . import data
-from .measure import gridhouse, heading, median_ms, row, seconds
+from .measure import gridhouse, heading, medians, ms, row
 
 TILE = 64
 
@@ -43,43 +45,46 @@ def signed_in(server):
     return session
 
 
+@contextmanager
 def with_coverages(count):
+    """Yields the ms of what happens once, and functions that give the ms of the rest."""
     with gridhouse() as server:
         folder = data.many(count)
-        times = {"gridhouse add": 1000 * seconds(lambda: server.run("add", folder))}
-        times["start-up"] = 1000 * seconds(server.serve)
-        curator, fetch, titles = signed_in(server), fetcher(server), itertools.count()
+        once = {"gridhouse add": ms(server.run, "add", folder), "start-up": ms(server.serve)}
+        once["first GetCapabilities after a start"] = ms(fetcher(server), "GetCapabilities")
+        curator, titles = signed_in(server), itertools.count()
+        fetch = fetcher(server)
 
         def after_edit():
             curator.patch(
                 f"{server.url}/api/coverages/c1/", json={"title": next(titles)}
             ).raise_for_status()
-            return 1000 * seconds(lambda: fetch("GetCapabilities"))
+            return ms(fetch, "GetCapabilities")
 
-        def query(expression):
-            return median_ms(lambda: fetch("Query", query=expression), 21)
-
-        return times | {
-            "GetCoverage, 256 x 256": median_ms(
-                lambda: fetch("GetCoverage", *data.trim(9, 9, 256), coverageId="c500")
+        repeated = {
+            "first GetCapabilities after an edit": after_edit,
+            "GetCoverage, 256 x 256": partial(
+                ms, fetch, "GetCoverage", *data.trim(9, 9, 256), coverageId="c500"
             ),
-            "DescribeCoverage": median_ms(lambda: fetch("DescribeCoverage", coverageId="c500")),
-            "first GetCapabilities after a start": 1000 * seconds(lambda: fetch("GetCapabilities")),
-            "first GetCapabilities after an edit": sorted(after_edit() for _ in range(5))[2],
-            "WQS, all identifiers": query("//CoverageId/text()"),
-            "WQS, one coverage's extent": query("//coverage[@id='c500']/boundedBy"),
-            "the admin's list": median_ms(
-                lambda: curator.get(f"{server.url}/admin/coverages/coverage/").raise_for_status(), 9
+            "DescribeCoverage": partial(ms, fetch, "DescribeCoverage", coverageId="c500"),
+            "WQS, all identifiers": partial(ms, fetch, "Query", query="//CoverageId/text()"),
+            "WQS, one coverage's extent": partial(
+                ms, fetch, "Query", query="//coverage[@id='c500']/boundedBy"
+            ),
+            "the admin's list": lambda: ms(
+                lambda: curator.get(f"{server.url}/admin/coverages/coverage/").raise_for_status()
             ),
         }
+        yield once, repeated
 
 
 def _date(number):
     return datetime.date(2000, 1, 1) + datetime.timedelta(number)
 
 
+@contextmanager
 def with_files(kind, count):
-    """Median ms of a small trim: in one place, and in a file taken at random."""
+    """Yields a function that gives the ms of a small trim, in each file in turn."""
 
     def place(number):
         return (number % 100 * TILE, number // 100 * TILE) if kind == "mosaic" else (0, 0)
@@ -90,40 +95,35 @@ def with_files(kind, count):
             cells = np.full((1, TILE, TILE), number, "float32")
             data.write_cog(folder / f"{_date(number)}.tif", cells, *place(number), blocksize=TILE)
 
-    def trim(number):
+    def trim():
+        number = next(numbers)
         time = [f"ansi({_date(number)})"] if kind == "series" else []
-        fetch(
-            "GetCoverage",
-            *data.trim(*place(number), TILE // 2),
-            *time,
-            coverageId="c",
-            format="image/tiff",
-        )
+        subsets = *data.trim(*place(number), TILE // 2), *time
+        return ms(fetch, "GetCoverage", *subsets, coverageId="c", format="image/tiff")
 
     with gridhouse() as server:
         server.run("add", data.made(f"{kind}{count}", write), "--id", "c", f"--{kind}")
         fetch = fetcher(server.serve("--no-worker"))
-        return median_ms(lambda: trim(3), 2000), median_ms(
-            lambda: trim(random.randrange(count)), 10_000
-        )
+        numbers = itertools.cycle(random.sample(range(count), count))
+        yield trim
+
+
+def report(name, few, many):
+    row(name, *(f"{ms:.{2 if ms < 10 else 0}f}" for ms in (few, many)), f"{many / few:.2f}")
 
 
 def main():
-    few, many = with_coverages(1000), with_coverages(10_000)
     heading("ms", "1,000 coverages", "10,000", "times")
-    for name, time in few.items():
-        row(
-            name,
-            f"{time:.2f}" if time < 10 else f"{time:.0f}",
-            f"{many[name]:.2f}" if many[name] < 10 else f"{many[name]:.0f}",
-            f"{many[name] / time:.1f}",
-        )
+    with with_coverages(10_000) as (many_once, many), with_coverages(1000) as (few_once, few):
+        for name in few_once:
+            report(name, few_once[name], many_once[name])
+        for name in few:
+            report(name, *medians(few[name], many[name], times=31))
     heading("small trim, ms", "5 files", "5,000", "times")
     for kind in ("mosaic", "series"):
-        for where, short, long in zip(
-            ("in one place", "anywhere"), with_files(kind, 5), with_files(kind, 5000), strict=True
-        ):
-            row(f"{kind}, {where}", f"{short:.2f}", f"{long:.2f}", f"{long / short:.2f}")
+        with with_files(kind, 5000) as many, with_files(kind, 5) as few:
+            report(f"{kind}, while each of the 5,000 is new", *medians(few, many, times=5000))
+            report(kind, *medians(few, many, times=5000))
 
 
 if __name__ == "__main__":

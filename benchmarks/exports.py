@@ -6,6 +6,7 @@ Needs gdal_translate, and 35 GB in the temporary folder.
 import os
 import subprocess
 import time
+from functools import partial
 
 import numpy as np
 import rasterio
@@ -14,7 +15,7 @@ import requests
 from tests.support.files import write_netcdf
 
 from . import data
-from .measure import gridhouse, heading, median_ms, peak_memory, row, seconds
+from .measure import gridhouse, heading, medians, ms, peak_memory, row, seconds
 
 OPTIONS = {
     "uncompressed": ({}, []),
@@ -85,16 +86,13 @@ def translate(path, options):
 
 
 def hand_over():
-    times = []
-    for limit in ("32MiB", 0):
-        with gridhouse(INLINE_LIMIT=limit) as server:
-            server.serve(data.dem())
-            times.append(
-                median_ms(
-                    lambda server=server: server.get(*data.trim(0, 0, 256), coverage="dem").ok, 30
-                )
-            )
-    return times[1] - times[0]
+    def trim(server):
+        return ms(lambda: server.get(*data.trim(0, 0, 256), coverage="dem").ok)
+
+    with gridhouse() as inline, gridhouse(INLINE_LIMIT=0) as queued:
+        servers = (server.serve(data.dem()) for server in (inline, queued))
+        here, there = medians(*(partial(trim, server) for server in servers), times=30)
+    return there - here
 
 
 def main():

@@ -4,19 +4,19 @@ Needs Debian's cgi-mapserver, nginx and wrk. WORD picks the cases that have it i
 """
 
 import random
-import statistics
 import sys
 from dataclasses import dataclass, field
+from functools import partial
 
 import requests
 
 from tests.support.wcs import query_string, read_raster
 
 from . import data
-from .measure import gridhouse, heading, requests_a_second, row
+from .measure import gridhouse, heading, medians, requests_a_second, row
 from .rival import mapserver
 
-TURNS, SECONDS = 3, 5
+TURNS, SECONDS = 5, 5
 MERCATOR = "http://www.opengis.net/def/crs/EPSG/0/3857"
 
 
@@ -78,14 +78,15 @@ def compare(case, urls):
     paths = list(case.paths())
     size = check_alike(case, urls, paths[0])
     for url in urls:
-        requests_a_second(url, paths, SECONDS)  # fills the caches
-    turns = [[requests_a_second(url, paths, SECONDS) for url in urls] for _ in range(TURNS)]
-    ours, theirs = map(statistics.median, zip(*turns, strict=True))
+        requests_a_second(url, paths, 2 * SECONDS)  # fills the caches
+    ours, theirs = medians(
+        *(partial(requests_a_second, url, paths, SECONDS) for url in urls), times=TURNS
+    )
     row(
         case.name,
         f"{ours:.0f}",
         f"{theirs:.1f}",
-        f"**{ours / theirs:.1f}**",
+        f"**{ours / theirs:.3g}**",
         case.floor,
         f"{size:.2f}",
     )

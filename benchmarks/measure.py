@@ -54,8 +54,14 @@ def seconds(work):
     return time.perf_counter() - started
 
 
-def median_ms(work, times=200):
-    return statistics.median(seconds(work) for _ in range(times)) * 1000
+def ms(work, *args, **more):
+    return 1000 * seconds(lambda: work(*args, **more))
+
+
+def medians(*measures, times):
+    """They take turns, so that the machine's changing pace falls on all alike."""
+    rounds = [[measure() for measure in measures] for _ in range(times)]
+    return [statistics.median(each) for each in zip(*rounds, strict=True)]
 
 
 @contextmanager
