@@ -2,6 +2,7 @@
 
 import os
 
+import pyproj
 import pytest
 from affine import Affine
 
@@ -180,3 +181,15 @@ def test_the_demo_is_labelled_synthetic_and_serves(wcs):
         1024,
         10,
     )
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(("name", "driver"), [("c.asc", "AAIGrid"), ("c.png", "PNG")])
+def test_a_prj_file_gives_the_crs_however_it_was_saved(wcs, tmp_path, name, driver, encoding):
+    path = write_tiff(tmp_path / name, noise(dtype="uint8"), crs=None, driver=driver)
+    (tmp_path / "c.prj").write_text("UTM, I think", encoding)
+    assert ".prj file does not hold" in add(path, fails=True)
+    (tmp_path / "c.prj").write_text(pyproj.CRS(32633).to_wkt("WKT1_ESRI") + "\r\n", encoding)
+    add(path)
+    answer = wcs.get().raster
+    assert (answer.crs.to_epsg(), answer.bounds.left) == (32633, 400000)

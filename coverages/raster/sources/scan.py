@@ -1,10 +1,13 @@
 """What a file holds, read once when it is registered."""
 
+import codecs
 import math
 import os
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from pyproj.crs import is_wkt
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.io import DatasetReader
 
@@ -83,12 +86,12 @@ def _overview_size(path: str, level: int) -> tuple[int, int]:
 
 def _grid(dataset: DatasetReader, crs: Crs | None) -> Grid:
     transform = Transform(*(value + 0.0 for value in dataset.transform[:6]))
+    stem = os.path.splitext(dataset.name)[0]
     if dataset.transform.is_identity:
         if dataset.gcps[0] or dataset.rpcs:
             raise Unusable(
                 "It is placed by control points, not on a grid. Rectify it with gdalwarp."
             )
-        stem = os.path.splitext(dataset.name)[0]
         if any(os.path.exists(stem + suffix) for suffix in _WORLD_FILES):
             raise Unusable(
                 "Its world file cannot be read. Save it as six numbers, one a line, in plain ASCII."
@@ -100,16 +103,23 @@ def _grid(dataset: DatasetReader, crs: Crs | None) -> Grid:
         return Grid(dataset.width, dataset.height, IMAGE, None)
     if not all(map(math.isfinite, transform)) or dataset.transform.is_degenerate:
         raise Unusable("Its geotransform gives the cells no size. Mend it with gdal_edit.")
-    if crs is None and not dataset.crs:
-        raise NeedsCrs(
-            "It has a geotransform but no readable CRS. Name one with --crs, such as EPSG:4326."
-        )
-    return Grid(
-        dataset.width,
-        dataset.height,
-        transform,
-        crs or identify(dataset.crs.to_wkt(version="WKT2_2019")),
-    )
+    crs = crs or (identify(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else _prj(stem))
+    return Grid(dataset.width, dataset.height, transform, crs)
+
+
+def _prj(stem: str) -> Crs:
+    """GDAL reads a .prj for few formats, and only without a byte-order mark."""
+    cure = "Name one with --crs, such as EPSG:4326."
+    if not os.path.isfile(f"{stem}.prj"):
+        raise NeedsCrs(f"It has a geotransform but no readable CRS. {cure}")
+    with open(f"{stem}.prj", "rb") as file:
+        content = file.read(2**16)
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace").strip()
+    with suppress(Unusable):
+        if is_wkt(text):
+            return identify(text)
+    raise NeedsCrs(f"Its .prj file does not hold a usable CRS as WKT. {cure}")
 
 
 def _fields(dataset: DatasetReader) -> tuple[Field, ...]:
