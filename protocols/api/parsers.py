@@ -19,6 +19,10 @@ class JsonParser(BaseParser):
     def parse(self, stream: Any, media_type: str | None = None, parser_context: Any = None) -> Any:
         try:
             data = json.loads(decode(stream.read(), media_type or "").lstrip("\ufeff"))
+        except UnicodeError:
+            raise ParseError(
+                "The body is not UTF-8. Save it as that, or name its charset in Content-Type."
+            ) from None
         except (ValueError, RecursionError) as error:
             raise ParseError(f"The body is not JSON: {error}.") from None
         if not isinstance(data, dict):

@@ -33,7 +33,11 @@ _DECLARATION = re.compile(r"\A<\?xml\s[^>]*\?>")
 def read_body(request: HttpRequest) -> str:
     if TOO_LARGE in request.META or len(body := request.read(MAX_BODY + 1)) > MAX_BODY:
         raise syntax_error("The request's body is larger than 1 MiB, the limit.", "request")
-    return decode(body, request.META.get("CONTENT_TYPE", "")).strip("\ufeff \t\r\n\0\x1a")
+    try:
+        text = decode(body, request.META.get("CONTENT_TYPE", ""))
+    except UnicodeError:  # a guess does no harm here: a wrong name finds nothing
+        text = body.decode("cp1252", "replace")
+    return text.strip("\ufeff \t\r\n\0\x1a")
 
 
 def decode(body: bytes, content_type: str) -> str:
@@ -47,7 +51,7 @@ def decode(body: bytes, content_type: str) -> str:
     for encoding in ("utf-8", *declared):
         with suppress(UnicodeError, LookupError):
             return body.decode(encoding)
-    return body.decode("cp1252", "replace")
+    raise UnicodeError
 
 
 def name_of(element: Element) -> str:

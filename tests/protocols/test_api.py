@@ -94,6 +94,17 @@ def test_staff_register_edit_and_remove(api, wcs, tmp_path, token_for):
     assert (wcs.describe("m").status, path.exists()) == (404, True)
 
 
+def test_the_code_page_of_an_edit_is_never_guessed(client, token_for):
+    headers = {"Authorization": f"Bearer {token_for('curator', is_staff=True)}"}
+    body = '{"title": "高程"}'.encode("gbk")
+
+    def patch(content_type):
+        return client.generic("PATCH", "/api/coverages/c/", body, content_type, headers=headers)
+
+    assert "not UTF-8" in patch("application/json").json()["detail"]
+    assert patch("application/json; charset=gbk").json()["title"] == "高程"
+
+
 def test_others_may_not_change_the_catalogue(api, token_for):
     for token, status in ((None, 401), ("wrong", 401), (token_for("visitor"), 403)):
         for method, path in (
