@@ -1,6 +1,7 @@
 """ISO 8601 dates in any CF calendar. They are kept as text, which sorts in time order."""
 
 import re
+import warnings
 from contextlib import suppress
 from datetime import timedelta
 from typing import Any
@@ -18,6 +19,8 @@ _ISO = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
+
+warnings.filterwarnings("ignore", category=cftime.CFWarning)  # climatologies are set in year 0
 
 
 def iso(moment: Any) -> str:

@@ -197,9 +197,8 @@ class _Header:
 
 @lru_cache(maxsize=256)
 def _cf(crs: Crs) -> dict[str, Any]:
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # where CF has no name for it, crs_wkt has it all
+    # Where CF has no name for a parameter, crs_wkt has it all.
+    with warnings.catch_warnings(action="ignore"):
         attributes: dict[str, Any] = crs.proj.to_cf()
     return {key: value for key, value in attributes.items() if value is not None} | {
         "spatial_ref": attributes["crs_wkt"]

@@ -1,7 +1,6 @@
 """CF coordinate variables, as a grid and further axes."""
 
 import re
-import warnings
 from datetime import timedelta
 from functools import lru_cache
 from typing import Any
@@ -230,15 +229,14 @@ def _dates(variable: Any, values: Cells) -> tuple[str, tuple[str, ...]]:
     step, _, origin = unit.lower().partition(" since ")
     options = {"calendar": calendar, "has_year_zero": True if re.match(r"0+-", origin) else None}
     try:
-        with warnings.catch_warnings(action="ignore"):  # climatologies are set in year 0
-            if step.startswith(("month", "year")):
-                start = cftime.num2date(0, f"days since {origin}", **options)
-                moments = [
-                    _months_after(start, value * (12 if step[0] == "y" else 1)) for value in values
-                ]
-            else:
-                moments = cftime.num2date(values, unit, **options)
-            steps = tuple(dates.iso(moment + timedelta(microseconds=500)) for moment in moments)
+        if step.startswith(("month", "year")):
+            start = cftime.num2date(0, f"days since {origin}", **options)
+            moments = [
+                _months_after(start, value * (12 if step[0] == "y" else 1)) for value in values
+            ]
+        else:
+            moments = cftime.num2date(values, unit, **options)
+        steps = tuple(dates.iso(moment + timedelta(microseconds=500)) for moment in moments)
     except (ValueError, OverflowError, TypeError):
         raise Unusable(
             f"Its time, in '{unit}' and the calendar '{calendar}', is not CF time. "
