@@ -100,21 +100,28 @@ class Mapping:
 
     def points(self, window: Window) -> Points:
         """Interpolated in a lattice where that is within the tolerance, else one by one."""
-        for step in (32, 4) if self._is_reprojected else ():
-            across, down = (
-                _nodes(window.col, window.width, step),
-                _nodes(window.row, window.height, step),
-            )
-            cols, rows = self._exact(*np.meshgrid(across, down))
-            if _is_smooth(cols) and _is_smooth(rows):
-                col, row = math.floor(cols.min()), math.floor(rows.min())
-                here = window.within(Window(across[0], down[0], 0, 0))
-                return Points(
-                    _between(cols - col, step)[here], _between(rows - row, step)[here], col, row
-                )
+        is_slice = 1 in (self.result.width, self.result.height)
+        for step in (32, 4) if self._is_reprojected and not is_slice else ():
+            if points := self._from_lattice(window, step):
+                return points
         across, down = np.arange(window.width) + window.col, np.arange(window.height) + window.row
         cols, rows = self._exact(*np.meshgrid(across, down))
         return Points(cols + SNAP, rows + SNAP, is_on_globe=not np.isnan(cols).any())
+
+    def _from_lattice(self, window: Window, step: int) -> Points | None:
+        across = _nodes(window.col, window.width, step)
+        down = _nodes(window.row, window.height, step)
+        cols, rows = self._exact(*np.meshgrid(across, down))
+        if not (_is_smooth(cols) and _is_smooth(rows)):
+            return None
+        col, row = math.floor(cols.min()), math.floor(rows.min())
+        cols, rows = _between(cols - col, step), _between(rows - row, step)
+        # Nodes most of a turn of the globe apart look smooth too, so try a cell between them.
+        tried = np.ravel(self._exact(across[:1] + 1, down[:1] + 1)) - (col, row)
+        if not math.dist(tried, (cols[1, 1], rows[1, 1])) <= TOLERANCE:
+            return None
+        here = window.within(Window(across[0], down[0], 0, 0))
+        return Points(cols[here], rows[here], col, row)
 
     def turns(self, points: Points) -> Cells:
         """How far east of PROJ's answer each point lies on the source: whole turns of the globe."""

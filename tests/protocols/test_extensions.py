@@ -6,6 +6,8 @@ import numpy as np
 import pyproj
 import pytest
 from affine import Affine
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from coverages.raster import reading, resampling
 from tests.support.files import UTM, noise, program, write_cube, write_tiff
@@ -287,6 +289,62 @@ def test_a_global_grid_from_0_to_360(wcs, tmp_path, request_):
     assert_nearest(answer, read_raster(path), period=360)
     assert max(map(abs, answer.bounds)) < 2.1e7
     assert wcs.get(interpolation="cubic", **request_).raster.mask.mean() > 254
+
+
+@pytest.mark.parametrize("west", [-180, 0])
+def test_cells_so_coarse_that_a_few_of_them_span_the_globe(wcs, tmp_path, west):
+    cells = np.arange(180 * 360, dtype="float32").reshape(1, 180, 360)
+    path = write_tiff(tmp_path / "c.tif", cells, Affine(1, 0, west, 0, -1, 90), "EPSG:4326")
+    add(path)
+
+    @settings(max_examples=40)
+    @given(st.sampled_from([4269, 3857, 4087]), st.integers(1, 70), st.integers(1, 200))
+    @example(4269, 16, 8)
+    @example(3857, 32, 199)
+    def check(code, width, height):
+        request = {"outputCrs": f"EPSG:{code}", "scaleSize": f"x({width}),y({height})"}
+        answer = wcs.get(**request).raster
+        rows, cols = np.indices((height, width)) + 0.5
+        to_degrees = pyproj.Transformer.from_crs(code, 4326, always_xy=True).transform
+        lon, lat = to_degrees(*(answer.transform @ (cols, rows)))
+        row, col = np.divmod(answer.cells[0], 360)
+        assert np.abs((lon - west - col - 0.5 + 180) % 360 - 180).max() < 0.52
+        assert np.abs(90 - lat - row - 0.5).max() < 0.52
+        assert wcs.get(interpolation="linear", **request).raster.mask.all()
+
+    check()
+
+
+@pytest.mark.parametrize(
+    ("crs", "transform"),
+    [
+        ("EPSG:3413", Affine(50_000, 0, -2e6, 0, -50_000, 2e6)),
+        ("EPSG:3857", Affine(5e5, 0, -2e7, 0, -5e5, 2e7)),
+        ("EPSG:5070", Affine(30, 0, 1.8e6, 0, -30, 2.7e6)),
+    ],
+)
+def test_a_point_in_another_crs_gives_the_one_cell_that_holds_it(wcs, tmp_path, crs, transform):
+    cells = np.arange(80 * 80, dtype="int16").reshape(1, 80, 80)
+    add(write_tiff(tmp_path / "c.tif", cells, transform, crs))
+    to_degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform
+    for col, row in np.random.default_rng(0).uniform(0, 80, (25, 2)).tolist():
+        expected = cells[:, int(row), int(col), None, None]
+        x, y = transform @ (col, row)
+        lon, lat = to_degrees(x, y)
+        answer = wcs.get(f"Lon({lon})", f"Lat({lat})", subsettingCrs="EPSG:4326").raster
+        same(answer.cells, expected)
+        assert answer.transform @ (0.5, 0.5) == pytest.approx((lon, lat))
+        same(wcs.get(f"x({x})", f"y({y})", outputCrs="EPSG:4326").raster.cells, expected)
+
+
+def test_a_slice_in_another_crs_is_one_row_along_its_line(wcs, tmp_path):
+    transform = Affine(25_000, 0, -1e6, 0, -25_000, 1e6)
+    add(path := write_tiff(tmp_path / "c.tif", noise((1, 80, 80)), transform, "EPSG:3413"))
+    answer = wcs.get("Lat(84)", "Lon(-60,30)", subsettingCrs="EPSG:4326").raster
+    west, south, east, north = answer.bounds
+    assert (west, east, (south + north) / 2) == pytest.approx((-60, 30, 84))
+    assert answer.cells.shape[1] == 1
+    assert_nearest(answer, read_raster(path))
 
 
 def test_the_rim_of_a_geostationary_disc(wcs, tmp_path):

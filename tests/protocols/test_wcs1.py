@@ -100,6 +100,15 @@ def test_a_box_in_degrees_has_x_first(get, wcs):
     assert get(response_crs="EPSG:3857").raster.crs.to_epsg() == 3857
 
 
+@pytest.mark.parametrize("method", ["nearest neighbor", "bilinear"])
+def test_an_empty_corner_of_the_envelope_is_nodata(get, ask, method):
+    """GDAL opens a coverage by asking for that corner."""
+    west, _, _, north = numbers(ask("DescribeCoverage").xml, "lonLatEnvelope/pos")
+    corner = f"{west},{north - 1e-5},{west + 1e-5},{north}"
+    answer = get(crs="EPSG:4326", bbox=corner, width=2, height=2, interpolation=method).raster
+    same(answer.cells, np.full((3, 2, 2), -1, "int16"))
+
+
 def test_time_and_level(ask, tmp_path):
     cells = write_cube(tmp_path / "cube.nc")
     add(tmp_path / "cube.nc")

@@ -20,18 +20,33 @@ def reprojected(selection: Selection, crs: Crs, named: str) -> Grid:
     """Square cells, about as many as were selected. A box given in `crs` is kept as it is."""
     source = selection.grid
     kept = selection.box if selection.crs == crs else None
-    if kept and (kept.west == kept.east or kept.south == kept.north):
-        kept = None
-    around = footprint(source, crs)
-    box = kept or around
-    if box is None or box.west == box.east or box.south == box.north:
+    around = footprint(source, crs) or kept
+    if around is None or around.west == around.east or around.south == around.north:
         text = f"These cells have no place in {crs.name}. Choose another CRS or area."
         raise Refusal("OutputCrs-NotSupported", text, named)
-    size = _cell_size(source, crs, around or box)
-    width, height = _count(box.east - box.west, size), _count(box.north - box.south, size)
+    size = _cell_size(source, crs, around)
+    box = kept or _centre_of_one_cell(source, crs) or around
+    # A cell takes the value at its centre, so that is where a point or a line must lie.
+    thin = 0.0 if kept else size / 2
+    west, east = _widened(box.west, box.east, size, thin)
+    south, north = _widened(box.south, box.north, size, thin)
+    width, height = _count(east - west, size), _count(north - south, size)
     if kept:
-        return Grid.covering(box, width, height, crs)
-    return Grid(width, height, Transform(size, 0.0, box.west, 0.0, -size, box.north), crs)
+        return Grid.covering(Box(west, south, east, north), width, height, crs)
+    return Grid(width, height, Transform(size, 0.0, west, 0.0, -size, north), crs)
+
+
+def _centre_of_one_cell(source: Grid, crs: Crs) -> Box | None:
+    assert source.crs
+    if (source.width, source.height) != (1, 1):
+        return None
+    x, y = project(*source.transform.place(*np.full((2, 1), 0.5)), source.crs, crs)
+    return None if np.isnan(x[0]) else Box.around([(x.item(), y.item())])
+
+
+def _widened(low: float, high: float, size: float, thin: float) -> tuple[float, float]:
+    middle = (low + high) / 2
+    return (low, high) if high - low > thin else (middle - size / 2, middle + size / 2)
 
 
 def _cell_size(source: Grid, crs: Crs, box: Box) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import Refusal
 from ..grid import SNAP, Grid, Window
 from ..model import Axis, Field, Raster
-from ..projection import extent
+from ..projection import extent, footprint
 from ..request import CoverageRequest
 from ..text import unique
 from .output import framed, reprojected, scaled
@@ -136,12 +136,16 @@ def _interpolation(text: str | None) -> str:
 
 
 def _window_under(frame: Grid, source: Grid) -> Window:
-    box = extent(frame, source.crs) if source.crs and frame.crs is not source.crs else frame.bounds
-    found = box and locate(source, box)
-    if not found:
-        text = "The box is outside the coverage. DescribeCoverage gives its extent."
-        raise Refusal("InvalidParameterValue", text, "bbox")
-    return found[0]
+    is_native = frame.crs is source.crs
+    box = extent(frame, source.crs) if source.crs and not is_native else frame.bounds
+    if found := box and locate(source, box):
+        return found[0]
+    # An envelope has empty corners, which clients ask for like any other part of it.
+    envelope = footprint(source, frame.crs) if frame.crs and not is_native else source.bounds
+    if envelope and frame.window(envelope):
+        return Window(0, 0, 1, 1)
+    text = "The box is outside the coverage. DescribeCoverage gives its extent."
+    raise Refusal("InvalidParameterValue", text, "bbox")
 
 
 def _is_window(frame: Grid, source: Grid, window: Window) -> bool:
