@@ -6,7 +6,7 @@ from typing import BinaryIO
 from django.conf import settings
 
 from .catalogue import Description
-from .exports import waiting
+from .exports import jobs, waiting
 from .raster.extraction import Extraction, Parts
 from .raster.request import CoverageRequest
 from .retrieval import Client, prepare, too_large, up_to_date
@@ -26,6 +26,7 @@ def deliver(request: CoverageRequest, client: Client) -> Delivery:
             return Delivery(extraction, extraction.in_memory(coverage.store))
         if cost <= settings.WAITING_LIMIT:
             return Delivery(extraction, [waiting.wait_for(coverage, request, extraction, client)])
+        jobs.check_size(extraction)  # or the cure below would be none
         cure = (
             "Ask for less, or export it: send the same request with the header "
             f"'Prefer: respond-async', or POST it to {client.site}/api/exports/."

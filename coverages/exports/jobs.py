@@ -30,16 +30,18 @@ def live_workers() -> QuerySet[Worker]:
     return Worker.objects.filter(heartbeat__gt=Now() - SILENCE)
 
 
+def check_size(extraction: Extraction) -> None:
+    limit = min(settings.EXPORT_LIMIT, settings.RESULT_SPACE)
+    if extraction.cost > limit:
+        raise too_large(extraction, limit, "an export", "Ask for it in parts, or scale it down.")
+
+
 def submit(request: CoverageRequest, client: Client) -> Export:
     """Checks a request in full, then records it. A job outlasts a broker that is down."""
 
     def accept(coverage: Description) -> Export:
         extraction = prepare(coverage, request, client.site)
-        limit = min(settings.EXPORT_LIMIT, settings.RESULT_SPACE)
-        if extraction.cost > limit:
-            raise too_large(
-                extraction, limit, "an export", "Ask for it in parts, or scale it down."
-            )
+        check_size(extraction)
         return record(Queue.EXPORTS, coverage, request, extraction, client)
 
     job = up_to_date(request.coverage, client.viewer, accept)

@@ -42,7 +42,7 @@ class Field(models.Model):
                 self.nodata = number(model.nodata_value(self.nodata, self.dtype))
             except (ValueError, OverflowError):
                 text = (
-                    f"A {self.dtype} cell cannot hold '{self.nodata}'. "
+                    f"Cells of {self.dtype} cannot hold '{self.nodata}'. "
                     "Give a value of that type, or none."
                 )
                 raise ValidationError({"nodata": text}) from None

@@ -23,8 +23,8 @@ def interpolate(
     """Fills `out` from the block of an area. Gaps go in as NaN, which enters no sum."""
     fields = plan.result.fields
     values = block.cells.astype(np.result_type(block.cells.dtype, np.float32))
-    for field, plane in zip(fields, values, strict=True):
-        plane[field.missing(plane)] = np.nan
+    for field, plane, exact in zip(fields, values, block.cells, strict=True):
+        plane[field.missing(exact)] = np.nan
     if block.valid is not None:
         values[:, ~block.valid] = np.nan
     # The warper has one mask for all the bands that it takes at once.
@@ -39,8 +39,9 @@ def interpolate(
 
     gaps = np.isnan(warped)
     for field, plane, result, gap in zip(fields, out, warped, gaps, strict=True):
-        if not field.is_float:
+        if not field.is_float or field.colour == "alpha":
             result[gap] = 0
+        if not field.is_float:
             result = _rounded(result, field, plan.result.is_one_bit)
         plane[:] = result
         if field.nodata is not None:

@@ -104,7 +104,9 @@ class Raster:
 
     @property
     def alpha(self) -> int | None:
-        return next((i for i, field in enumerate(self.fields) if field.colour == "alpha"), None)
+        """The field that says where the others are transparent."""
+        colours = [field.colour for field in self.fields]
+        return colours.index("alpha") if "alpha" in colours and len(colours) > 1 else None
 
     @property
     def planes(self) -> int:

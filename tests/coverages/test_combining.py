@@ -43,6 +43,16 @@ def test_a_series_takes_dates_from_names_and_grows(wcs, tmp_path):
     assert answer.transform == UTM @ Affine.translation(10, 0)
 
 
+def test_a_file_with_its_bands_in_another_order_is_refused(wcs, tmp_path):
+    def write(year, *names):
+        path = tmp_path / f"{year}.tif"
+        return write_tiff(path, WHOLE, edit=lambda file: setattr(file, "descriptions", names))
+
+    paths = write(2020, "VV", "VH"), write(2021, "VH", "VV"), write(2022, "VV 2022", "VH 2022")
+    assert "order of fields is VH, VV" in add(*paths, "--id", "c", "--series", fails=True)
+    assert dates(wcs) == ["2020-01-01", "2022-01-01"]
+
+
 def test_an_ambiguous_date_needs_a_pattern(wcs, tmp_path):
     write_tiff(tmp_path / "a_01-02-2020.tif")
     assert "ambiguous" in add(tmp_path, "--id", "c", "--series", fails=True)

@@ -12,6 +12,7 @@ import pytest
 import xarray
 from affine import Affine
 
+from coverages.models import Field
 from tests.support.files import (
     CUBES,
     DAYS,
@@ -42,9 +43,7 @@ def test_a_real_cube_comes_back_as_it_is(wcs, real, name, tmp_path):
                 source[field].dimensions,
                 source[field].units,
             )
-            np.testing.assert_allclose(
-                answer[field][:].filled(np.nan), source[field][:].filled(np.nan), 1e-6
-            )
+            same(answer[field][:].filled(np.nan), source[field][:].filled(np.nan))
             answer.set_auto_maskandscale(False), source.set_auto_maskandscale(False)
             same(answer[field][:], source[field][:])
             answer.set_auto_maskandscale(True), source.set_auto_maskandscale(True)
@@ -314,6 +313,51 @@ def test_a_grid_mapping_with_coordinates_in_km(wcs, tmp_path):
         assert pyproj.Proj(answer.crs)(0, 0, inverse=True) == pytest.approx((10, 52))
 
 
+def write_projected(path, units, origin, false_origin):
+    """The first cell's centre is at `origin`, and the projection's at 10 east, 50 north."""
+    mapping = {
+        "grid_mapping_name": "lambert_conformal_conic",
+        "standard_parallel": [45.0, 55.0],
+        "longitude_of_central_meridian": 10.0,
+        "latitude_of_projection_origin": 50.0,
+        "false_easting": false_origin,
+        "false_northing": false_origin,
+    }
+    coordinates = {
+        "y": (origin - np.arange(4.0), {"units": units}),
+        "x": (origin + np.arange(5.0), {"units": units}),
+    }
+    variables = {"v": ("yx", PLANE, {"grid_mapping": "m"}), "m": ((), 0, mapping)}
+    return write_netcdf(path, coordinates, variables)
+
+
+@pytest.mark.parametrize(
+    ("units", "metres", "false_origin"),
+    [
+        ("Meters", 1, 400.0),
+        ("km", 1000, 400.0),
+        ("km", 1000, 400_000.0),
+        ("100 km", 100_000, 400),
+        ("US_survey_foot", 0.3048006096, 400.0),
+        ("0.3048 metre", 0.3048, 400.0),
+    ],
+)
+def test_coordinates_and_false_origin_in_any_length(wcs, tmp_path, units, metres, false_origin):
+    add(write_projected(tmp_path / "c.nc", units, 400, false_origin))
+    answer = wcs.get(format="image/tiff").raster
+    centre = pyproj.Proj(answer.crs)(*answer.transform @ (0.5, 0.5), inverse=True)
+    assert (*centre, answer.transform.a) == pytest.approx((10, 50, metres), rel=1e-9)
+
+
+def test_an_unknown_length_is_refused(db, tmp_path):
+    assert "'furlong'" in add(write_projected(tmp_path / "c.nc", "furlong", 0, 0.0), fails=True)
+
+
+def test_grads_are_not_called_degrees(wcs, tmp_path):
+    add(write_tiff(tmp_path / "c.tif", transform=Affine(0.1, 0, 0, 0, -0.1, 55), crs="EPSG:4807"))
+    assert wcs.get(format="netCDF").netcdf["lat"].units == "grad"
+
+
 def test_a_rotated_pole_is_never_lost_in_a_geotiff(wcs, tmp_path):
     mapping = {
         "grid_mapping_name": "rotated_latitude_longitude",
@@ -367,6 +411,48 @@ def test_every_way_to_say_missing_and_fields_that_disagree(wcs, tmp_path):
     answer = wcs.get().netcdf
     assert [answer[name].dtype for name in variables] == ["i2", "f4", "u1"]
     same(np.array([answer[name][:].astype("f4").filled(np.nan) for name in variables]), expected)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "stored", "attributes", "expected"),
+    [
+        ("f4", [100, -999], {"valid_range": np.int32([0, 100])}, [100, None]),
+        ("i2", [100, -999], {"valid_range": [0.0, 100.0]}, [100, None]),
+        ("u2", [100, 60000], {"valid_max": 10000}, [100, None]),
+        ("u1", [100, 200], {"valid_range": np.int32([0, 100])}, [100, None]),
+        ("u1", [255, 3], {"valid_min": np.uint8(10)}, [255, None]),
+        ("i1", [-56, -1], {"_Unsigned": "true", "valid_range": np.int8([0, -6])}, [200, None]),
+        ("i2", [-1, -32767], {"_Unsigned": "true"}, [65535, None]),
+        # These say nothing of the stored cells.
+        ("i2", [0, 2], {"missing_value": np.float32(-9.96921e36)}, [0, 2]),
+        ("u1", [241, 0], {"missing_value": -9999}, [241, 0]),
+        ("i2", [2000, -5], {"valid_range": np.int32([0, 65535])}, [2000, -5]),
+        ("i1", [5, -5], {"valid_range": np.int8([0, -1]), "_FillValue": 9}, [5, -5]),
+        ("i2", [2000, 4], {"valid_range": [0.0, 1000.0], "scale_factor": 0.5}, [1000, 2]),
+    ],
+)
+def test_limits_in_another_type_than_the_cells(wcs, tmp_path, dtype, stored, attributes, expected):
+    variable = (("lat", "lon"), np.resize(np.array(stored, dtype), (4, 5)), attributes)
+    add(write_netcdf(tmp_path / "c.nc", {"lat": LAT, "lon": LON}, {"v": variable}))
+    assert wcs.get().netcdf["v"][0, :2].tolist() == expected
+
+
+def test_missing_cells_follow_a_curators_nodata(wcs, tmp_path):
+    cells = np.resize(np.int16([-99, -999, 5, 6]), (4, 5))
+    variable = (("lat", "lon"), cells, {"_FillValue": -99, "missing_value": np.int16(-999)})
+    add(write_netcdf(tmp_path / "c.nc", {"lat": LAT, "lon": LON}, {"v": variable}))
+    field = Field.objects.get()
+    field.nodata = "5"
+    field.save()
+    assert wcs.get().netcdf["v"][0, :4].tolist() == [-99, None, None, 6]
+
+
+def test_a_geotiff_never_rounds_64_bit_integers(wcs, tmp_path):
+    cells = PLANE.astype("i8") + 2**60
+    variables = {name: (("lat", "lon"), cells, {"_FillValue": ord(name)}) for name in "ab"}
+    add(write_netcdf(tmp_path / "c.nc", {"lat": LAT, "lon": LON}, variables))
+    assert wcs.get(format="image/tiff").exception == (400, "InvalidParameterValue", "format")
+    same(wcs.get(format="image/tiff", rangeSubset="b").raster.cells[0], cells)
 
 
 def test_grids_that_cannot_be_served_are_refused_with_the_reason(db, tmp_path):

@@ -191,6 +191,7 @@ def test_the_cost_decides_where_a_request_runs(wcs, settings):
     refused = wcs.get(scaleSize="E(200),N(200)")
     assert refused.exception[:2] == (400, "SizeLimitExceeded")
     assert all(word in refused.text for word in ("160000 bytes", "100000 bytes", "respond-async"))
+    assert "limit for an export" in wcs.get(scaleFactor=1e5).text
 
 
 def test_cells_read_count_as_much_as_cells_written(wcs, settings, tmp_path):

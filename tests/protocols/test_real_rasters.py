@@ -18,12 +18,13 @@ each_writer = pytest.mark.parametrize(
 def assert_equal_but_for_place(answer, source, rows=slice(None), cols=slice(None)):
     same(answer.cells, source.cells[:, rows, cols])
     same(answer.mask, source.mask[:, rows, cols])
-    for name in ("nodata", "scales", "offsets", "units", "palette"):
+    for name in ("nodata", "scales", "offsets", "palette"):
         assert str(getattr(answer, name)) == str(getattr(source, name)), name
     for ours, theirs in zip(answer.colorinterp, source.colorinterp, strict=True):
         assert ours == theirs or theirs.name == "undefined"
-    for ours, theirs in zip(answer.descriptions, source.descriptions, strict=True):
-        assert ours == theirs or theirs is None
+    for name in ("descriptions", "units"):
+        for ours, theirs in zip(getattr(answer, name), getattr(source, name), strict=True):
+            assert ours == theirs or theirs is None
     if source.crs:
         assert pyproj.CRS(answer.crs).equals(source.crs, ignore_axis_order=True)
 
@@ -124,3 +125,15 @@ def test_a_coverage_across_the_antimeridian_has_a_narrow_wgs84_box(wcs, real):
     )
     assert 177 < west < 179
     assert -179 < east < -178
+
+
+def test_grib_fields_are_named_for_element_and_level(wcs, real):
+    real("grib2")
+    root = wcs.describe().xml
+    assert find(root, "field/@name")[:4] == [
+        "REFD_1-HYBL",
+        "REFD_2-HYBL",
+        "REFC_0-EATM",
+        "VIS_0-SFC",
+    ]
+    assert find(root, "uom/@code") == ["dB", "dB", "dB", "m", "m/s", "m/s"]

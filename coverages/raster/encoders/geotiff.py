@@ -14,6 +14,7 @@ import rasterio.shutil
 from affine import Affine
 from rasterio.enums import ColorInterp
 
+from .. import int64
 from ..crs import Crs
 from ..errors import Refusal
 from ..model import Block, Cells, Raster
@@ -32,6 +33,11 @@ def check(result: Raster, layout: TiffLayout) -> None:
     if not can_hold(result.grid.crs):
         raise unfit(
             "GeoTIFF cannot hold this CRS. Ask for application/netcdf, or name an outputCrs."
+        )
+    if result.dtype.name in int64.TYPES and not _shares_nodata(result):
+        raise unfit(
+            "These 64-bit integers differ in nodata, and a GeoTIFF has one value. "
+            "Ask for application/netcdf, or for one field."
         )
     tiff_layout.check(layout, result, storage(result)[0])
 
@@ -127,7 +133,7 @@ def create(path: Path | str, result: Raster, attribution: str, layout: TiffLayou
             grid.height,
             len(fields),
             dtype=dtype,
-            nodata=nodata,
+            nodata=None if dtype in int64.TYPES else nodata,
             **profile,
         ) as file,
     ):
@@ -147,6 +153,9 @@ def create(path: Path | str, result: Raster, attribution: str, layout: TiffLayou
         if attribution:
             file.update_tags(TIFFTAG_COPYRIGHT=attribution)
         yield file
+    if dtype in int64.TYPES and nodata is not None:
+        with writing():
+            int64.write_nodata(str(path), dtype, int(nodata))
 
 
 def _bigtiff_from(layout: TiffLayout) -> float:

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 
 from ..crs import Crs
-from ..model import Axis, Field, Raster
+from ..model import Axis, Cells, Field, Raster
 from ..reading import TILE, Reader
 from ..sources.netcdf import LOCK
 from ..text import number, unique
@@ -191,8 +191,17 @@ class _Header:
         } | shared
         variable.setncatts({key: text for key, text in words.items() if text})
         if (field.scale, field.offset) != (1, 0):
-            variable.setncatts({"scale_factor": field.scale, "add_offset": field.offset})
+            variable.scale_factor, variable.add_offset = _packing(field)
         return variable, dtype, fill
+
+
+def _packing(field: Field) -> Cells:
+    """Readers unpack to the type of these, so they stay single where the source had them so."""
+    doubles = np.array([field.scale, field.offset])
+    with np.errstate(over="ignore"):
+        singles = doubles.astype("f4")
+    was_single = (singles == doubles).all() and (singles.astype(str) != doubles.astype(str)).any()
+    return singles if was_single else doubles
 
 
 @lru_cache(maxsize=256)
@@ -211,7 +220,8 @@ def _axis_attributes(crs: Crs | None) -> list[dict[str, str]]:
     if crs.is_geographic and crs.proj.is_derived:
         names, units = ("grid_longitude", "grid_latitude"), ("degrees", "degrees")
     elif crs.is_geographic:
-        names, units = ("longitude", "latitude"), ("degrees_east", "degrees_north")
+        names = ("longitude", "latitude")
+        units = ("degrees_east", "degrees_north") if crs.period == 360 else (crs.unit, crs.unit)
     else:
         unit = {"ftUS": "US_survey_foot"}.get(crs.unit, crs.unit)
         names, units = ("projection_x_coordinate", "projection_y_coordinate"), (unit, unit)

@@ -125,9 +125,7 @@ def _by_axis(raster: Raster, request: CoverageRequest) -> tuple[dict[int, Subset
         ):
             crs = named_crs(subset.crs, raster.grid, unsupported)
             axis = find_axis(subset.axis, raster, crs)
-        if (
-            axis is None and crs is not raster.grid.crs
-        ):  # the native labels, as MapServer takes them
+        if axis is None and crs is not raster.grid.crs:  # MapServer takes the native labels too
             axis = find_axis(subset.axis, raster, raster.grid.crs)
         if axis is None:
             known = ", ".join(labels(raster, crs))

@@ -1,5 +1,6 @@
 """CF coordinate variables, as a grid and further axes."""
 
+import math
 import re
 from datetime import timedelta
 from functools import lru_cache
@@ -23,7 +24,13 @@ _NAMES = {
     "x": {"longitude", "grid_longitude", "projection_x_coordinate", "lon", "x", "easting"},
     "y": {"latitude", "grid_latitude", "projection_y_coordinate", "lat", "y", "northing"},
 }
-_METRES = {"m": 1, "meter": 1, "metre": 1, "km": 1000, "kilometer": 1000, "kilometre": 1000}
+_METRES = {
+    **dict.fromkeys(("m", "meter", "metre"), 1.0),
+    **dict.fromkeys(("km", "kilometer", "kilometre"), 1000.0),
+    **dict.fromkeys(("ft", "foot", "feet", "international_foot", "international_feet"), 0.3048),
+    **dict.fromkeys(("us_survey_foot", "us_survey_feet", "ftus"), 1200 / 3937),
+}
+_MULTIPLE = re.compile(r"(\d+\.?\d*(?:e[-+]?\d+)?)?\s*(.*)", re.DOTALL)  # such as "100 km"
 _PRESSURE = {"pa", "hpa", "mb", "mbar", "millibar", "millibars"}
 UNEVEN = 0.003  # of a cell: more than rounded coordinates explain
 
@@ -126,6 +133,8 @@ def _crs(x: Any, mapping: Any) -> Crs:
     if attributes.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"} and attributes != {
         "grid_mapping_name": "latitude_longitude"
     }:
+        for name in attributes.keys() & {"false_easting", "false_northing"}:
+            attributes[name] = _false_origin(attributes[name], _metres(x, mapping) or 1.0)
         plain = (
             (name, np.asarray(value).tolist())
             for name, value in attributes.items()
@@ -152,16 +161,39 @@ def _mapped(attributes: tuple[tuple[str, Any], ...]) -> Crs:
         raise NeedsCrs("Its grid mapping is not understood. Name the CRS with --crs.") from None
 
 
+def _false_origin(stated: Any, unit: float) -> Any:
+    """CF gives it in the coordinates' unit, and pyproj wants metres.
+
+    No projection's is past 100,000 km, so such a one is in metres already.
+    """
+    is_in_unit = isinstance(stated, np.number) and abs(float(stated)) * unit < 1e8
+    return float(stated) * unit if is_in_unit else stated
+
+
+def _metres(variable: Any, mapping: Any) -> float | None:
+    """The length of a coordinate's unit, if it is a known one."""
+    match = _MULTIPLE.fullmatch(text_attribute(variable, "units").lower())
+    assert match
+    unit = match[2].replace(" ", "_")
+    known = _METRES
+    if hasattr(mapping, "perspective_point_height"):  # a geostationary scanner's angles
+        height = float(mapping.perspective_point_height)
+        known = known | {"rad": height, "radian": height, "microradian": height / 1e6}
+    length = known.get(unit) or known.get(unit.removesuffix("s"))
+    return length and length * float(match[1] or 1)
+
+
 def _to_crs_units(variable: Any, mapping: Any, crs: Crs) -> float:
-    units = text_attribute(variable, "units").lower().removesuffix("s")
+    units = text_attribute(variable, "units")
+    own = float(crs.proj.axis_info[0].unit_conversion_factor)  # in metres or radians
     if crs.is_geographic:
+        return 1 / own if units.lower() in ("rad", "radian", "radians") else 1.0
+    if metres := _metres(variable, mapping):
+        return 1.0 if math.isclose(metres, own) else metres / own
+    if units.lower() in ("", "1", "unknown", crs.unit):
         return 1.0
-    if units in ("rad", "radian") and hasattr(mapping, "perspective_point_height"):
-        return float(mapping.perspective_point_height)  # a geostationary scanner's angles
-    return (
-        float(_METRES[units] / crs.proj.axis_info[0].unit_conversion_factor)
-        if units in _METRES
-        else 1.0
+    raise Unusable(
+        f"'{variable.name}' is in '{units}', which is not a known length. Convert it to m or km."
     )
 
 
@@ -193,9 +225,8 @@ def further_axis(variable: Any, name: str, size: int, is_time: bool) -> tuple[Ax
     order = -1 if values[0] > values[-1] else 1
     climatology = _bounds(variable, "climatology")
     calendar, steps = _dates(variable, values[::order])
-    if (
-        unit.lower().startswith(("month", "year")) and calendar != "360_day"
-    ):  # no reader agrees on these
+    # No two readers agree on how long these are.
+    if unit.lower().startswith(("month", "year")) and calendar != "360_day":
         return Axis(
             TIME,
             tuple(dates.seconds(step, calendar) for step in steps),

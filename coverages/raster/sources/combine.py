@@ -98,7 +98,11 @@ class Combination:
             raise Unusable("It has no georeferencing to place it in a mosaic. Add a world file.")
         if len(raster.fields) != len(first.fields):
             raise _differs("number of fields", len(raster.fields), len(first.fields))
+        known = [field.name for field in first.fields]
         for field, other in zip(raster.fields, first.fields, strict=True):
+            if field.name != other.name and field.name in known:
+                order = ", ".join(each.name for each in raster.fields)
+                raise _differs("order of fields", order, ", ".join(known))
             # Band names often carry the file's date; a variable's name says what it is.
             names = ("name",) if first.dimension_names else ()
             for name in (*names, "dtype", "nodata", "scale", "offset", "unit"):

@@ -85,6 +85,12 @@ def _refuse_references(dataset: DatasetReader, path: str) -> None:
         raise Unusable("The file keeps its cells in another folder. Convert it to GeoTIFF.")
 
 
+def has_mask(dataset: DatasetReader) -> bool:
+    """Whether a mask says more than the first band's nodata or an alpha band does."""
+    flags = dataset.mask_flag_enums[0]
+    return not flags or (MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags)
+
+
 def read(
     source: Source,
     bands: list[Any],
@@ -106,7 +112,7 @@ def read(
         with _pool.borrow((source.path, source.stamp, overview), open_source) as dataset:
             area = rasterio.windows.Window(*window)
             dataset.read(bands, out=out, window=area)
-            if with_mask and MaskFlags.per_dataset in dataset.mask_flag_enums[0]:
+            if with_mask and has_mask(dataset):
                 valid: Mask = dataset.read_masks(1, window=area) > 0
                 return valid
     except ERRORS as error:

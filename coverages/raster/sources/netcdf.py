@@ -1,16 +1,17 @@
 """The one place that opens source files with the netCDF library."""
 
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import netCDF4
 import numpy as np
 
 from ..errors import Unusable
 from ..grid import Window
-from ..model import Cells
+from ..model import Cells, nodata_value
 from .pool import Pool
 from .source import Source
 
@@ -66,32 +67,53 @@ def cell_type(variable: Any) -> np.dtype[Any]:
     return dtype
 
 
-def _attribute(variable: Any, name: str) -> Cells:
-    """An attribute's numbers as cells of the variable."""
+def _attribute(variable: Any, name: str) -> list[float]:
+    """An attribute's numbers as cells of the variable; none unless a cell can hold them all."""
+    numbers, dtype = np.atleast_1d(getattr(variable, name, ())), cell_type(variable)
+    if numbers.dtype.kind == "i" and dtype.kind != variable.dtype.kind:  # _Unsigned
+        stored = numbers.astype(variable.dtype)
+        numbers = stored.astype(dtype) if (stored == numbers).all() else numbers
     try:
-        with np.errstate(all="ignore"):
-            return (
-                np.atleast_1d(getattr(variable, name, ()))
-                .astype(variable.dtype)
-                .astype(cell_type(variable))
-            )
-    except ValueError:  # text such as "none"
-        return np.zeros(0, cell_type(variable))
+        return [nodata_value(number, dtype.name) for number in numbers.tolist()]
+    except (ValueError, OverflowError):
+        return []
 
 
-def fill_value(variable: Any) -> Any:
-    """The declared one, else the library's default, which bytes have no room for."""
+def _valid_range(variable: Any) -> tuple[float, float]:
+    def limits(name: str) -> list[float]:
+        # Floats for packed integers are in unpacked units, against CF, so they are left.
+        is_packed = hasattr(variable, "scale_factor") or hasattr(variable, "add_offset")
+        is_float = np.asarray(getattr(variable, name, 0)).dtype.kind == "f"
+        is_unpacked = is_packed and is_float and variable.dtype.kind != "f"
+        return [] if is_unpacked else _attribute(variable, name)
+
+    ends = limits("valid_range")
+    low = min(ends[:1] or limits("valid_min"), default=-math.inf)
+    high = max(ends[1:] or limits("valid_max"), default=math.inf)
+    return (low, high) if low <= high else (-math.inf, math.inf)
+
+
+def fill_value(variable: Any) -> float | None:
+    """The declared one, else the library's default. Bytes have none, unless a range leaves room."""
     for name in ("_FillValue", "missing_value"):
-        if (declared := _attribute(variable, name)).size:
-            return declared[0].item()
+        if declared := _attribute(variable, name):
+            return declared[0]
     dtype = cell_type(variable)
-    return (
-        dtype.type(netCDF4.default_fillvals[dtype.str[1:]]).item() if dtype.itemsize > 1 else None
-    )
+    if dtype.itemsize > 1:
+        default = np.array(netCDF4.default_fillvals[variable.dtype.str[1:]], variable.dtype)
+        return cast(float, default.astype(dtype).item())
+    low, high = _valid_range(variable)
+    ends = np.iinfo(dtype).max, np.iinfo(dtype).min
+    return next((end for end in ends if not low <= end <= high), None)
 
 
 def read(
-    source: Source, names: list[Any], position: tuple[int, ...], window: Window, out: Cells
+    source: Source,
+    names: list[Any],
+    nodata: list[float | None],
+    position: tuple[int, ...],
+    window: Window,
+    out: Cells,
 ) -> None:
     """Fills `out` from the plane at `position`, north up."""
     spans = [
@@ -101,8 +123,10 @@ def read(
     ]
     try:
         with LOCK, _pool.borrow((source.path, source.stamp), lambda: _open(source.path)) as dataset:
-            for name, plane in zip(names, out, strict=True):
-                plane[...] = _plane(dataset[name], source, spans)
+            for name, marker, plane in zip(names, nodata, out, strict=True):
+                cells = _plane(dataset[name], source, spans)
+                _mark_missing(cells, dataset[name], marker)
+                plane[...] = cells
     except (OSError, RuntimeError, IndexError) as error:
         raise Unusable("Its file is damaged.") from error
 
@@ -117,26 +141,17 @@ def _plane(variable: Any, source: Source, spans: list[tuple[int, int]]) -> Cells
     cells: Cells = np.asarray(variable[tuple(index)]).astype(cell_type(variable), copy=False)
     if source.dimensions.index(0) < source.dimensions.index(1):
         cells = cells.T
-    _mark_missing(cells, variable)
     return cells[:: -1 if 1 in source.reversed else 1, :: -1 if 0 in source.reversed else 1]
 
 
-def _mark_missing(cells: Cells, variable: Any) -> None:
+def _mark_missing(cells: Cells, variable: Any, nodata: float | None) -> None:
     """CF has several ways to say "no data"; an answer has one."""
-    declared = {"missing_value", "valid_range", "valid_min", "valid_max"}.intersection(
-        variable.ncattrs()
-    )
-    fill = fill_value(variable) if declared else None
-    if fill is None:
+    ways = {"missing_value", "valid_range", "valid_min", "valid_max"}
+    if nodata is None or ways.isdisjoint(variable.ncattrs()):
         return
-    missing = np.isin(cells, _attribute(variable, "missing_value"))
-    for name in declared - {"missing_value"}:
-        # A range in another type than the cells' is in unpacked units, against CF, so it is left.
-        if np.asarray(variable.getncattr(name)).dtype.kind != variable.dtype.kind:
-            continue
-        limits = _attribute(variable, name)
-        if name != "valid_max":
-            missing |= cells < limits[0]
-        if name != "valid_min":
-            missing |= cells > limits[-1]
-    cells[missing] = fill
+    low, high = _valid_range(variable)
+    missing = (cells < low) | (cells > high)
+    for value in _attribute(variable, "missing_value"):
+        missing |= cells == value
+    # A curator's nodata takes the fill value's place, which is then a value like any other.
+    cells[missing & (cells != fill_value(variable))] = nodata

@@ -3,18 +3,20 @@
 import codecs
 import math
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from pyproj.crs import is_wkt
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.enums import ColorInterp
 from rasterio.io import DatasetReader
 
+from .. import int64
 from ..crs import Crs, identify
 from ..errors import NeedsCrs, Unusable
 from ..grid import IMAGE, Grid, Transform
-from ..model import Field, Raster, nodata_value
+from ..model import Field, Raster, Size, nodata_value
 from ..text import ncname, printable, unique
 from . import cf, gdal, netcdf
 from .source import Scan, Source
@@ -55,15 +57,18 @@ def _scan_with_gdal(path: str, crs: Crs | None) -> Scan:
         dataset.read(
             dataset.count, window=((grid.height - 1, grid.height), (grid.width - 1, grid.width))
         )
-        overviews = tuple(_overview_size(path, level) for level in range(len(dataset.overviews(1))))
-        flags = dataset.mask_flag_enums[0]
+        if dataset.count > 1 and not all(dataset.mask_flag_enums):
+            raise Unusable(
+                "Each band has a mask of its own, and a coverage has one. "
+                "Split it with gdal_translate -b N -mask mask,N."
+            )
+        overviews = tuple(_overviews(dataset))
         has_palette = dataset.colorinterp[0] == ColorInterp.palette
         raster = Raster(
             grid,
             _fields(dataset),
             palette=tuple(dataset.colormap(1).values()) if has_palette else (),
-            is_masked=MaskFlags.per_dataset in flags
-            and not {MaskFlags.alpha, MaskFlags.nodata} & set(flags),
+            is_masked=gdal.has_mask(dataset),
             is_one_bit=dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS") == "1",
             overviews=overviews,
         )
@@ -79,9 +84,13 @@ def _scan_with_gdal(path: str, crs: Crs | None) -> Scan:
         return Scan(raster, source)
 
 
-def _overview_size(path: str, level: int) -> tuple[int, int]:
-    with gdal.inspect(path, overview_level=level) as overview:
-        return overview.width, overview.height
+def _overviews(dataset: DatasetReader) -> Iterator[Size]:
+    """Their sizes, for as long as they keep the file's mask."""
+    for level in range(len(dataset.overviews(1))):
+        with gdal.inspect(dataset.name, overview_level=level) as overview:
+            if gdal.has_mask(dataset) and not gdal.has_mask(overview):
+                return
+            yield overview.width, overview.height
 
 
 def _grid(dataset: DatasetReader, crs: Crs | None) -> Grid:
@@ -127,19 +136,21 @@ def _fields(dataset: DatasetReader) -> tuple[Field, ...]:
     columns = (dataset.dtypes, dataset.nodatavals, dataset.units, dataset.scales, dataset.offsets)
     bands = zip(dataset.indexes, dataset.descriptions, dataset.colorinterp, *columns, strict=True)
     for index, label, interpretation, dtype, nodata, unit, scale, offset in bands:
-        colour, label = interpretation.name, printable(label or "")
-        name = unique(ncname(label, colour if colour in _COLOURS else f"band{index}"), fields)
-        description = printable(dataset.tags(index).get("GRIB_COMMENT", "")) or (
-            label if label != name else ""
-        )
+        colour, label, tags = interpretation.name, printable(label or ""), dataset.tags(index)
+        # GDAL describes a GRIB band by its level alone.
+        grib = " ".join(tags.get(key, "") for key in ("GRIB_ELEMENT", "GRIB_SHORT_NAME")).strip()
+        wanted = grib if dataset.driver == "GRIB" else label
+        name = unique(ncname(wanted, colour if colour in _COLOURS else f"band{index}"), fields)
+        if dtype in int64.TYPES:
+            nodata = int64.read_nodata(dataset.name, dataset.driver, index, dtype)
         fields[name] = Field(
             name,
             dtype,
             _nodata(nodata, dtype),
-            printable(unit or ""),
+            printable(unit or tags.get("GRIB_UNIT", "").strip("[]-")),
             scale,
             offset,
-            description,
+            printable(tags.get("GRIB_COMMENT", "")) or (label if label != name else ""),
             colour,
             label,
         )

@@ -115,9 +115,17 @@ def _read(
     source.verify()
     bands = [source.bands[band] for band in plan.bands]
     if source.driver == NETCDF:
-        netcdf.read(source, bands, position, window, cells)
+        nodata = [plan.source.fields[band].nodata for band in plan.bands]
+        netcdf.read(source, bands, nodata, position, window, cells)
         return None
     if not with_mask and tiles.CACHE.suits(source, cells):
         tiles.CACHE.read(source, bands, plan.overview, window, cells)
         return None
-    return gdal.read(source, bands, plan.overview, window, cells, with_mask)
+    valid = gdal.read(source, bands, plan.overview, window, cells, with_mask)
+    if not with_mask or (alpha := plan.source.alpha) is None:
+        return valid
+    # GDAL makes a mask of alpha only in some types and band counts, and never beside nodata.
+    opacity = np.empty((1, *cells.shape[1:]), plan.source.fields[alpha].dtype)
+    gdal.read(source, [source.bands[alpha]], plan.overview, window, opacity, with_mask=False)
+    shown: Mask = opacity[0] > 0
+    return shown if valid is None else shown & valid
