@@ -190,9 +190,8 @@ def _describe(**lookup: Any) -> list[Description]:
 
 
 def _load(pks: list[int]) -> list[Description]:
-    rows = list(
-        Coverage.objects.filter(pk__in=pks)
-    )  # first, so that no revision is newer than its fields
+    # First, so that no revision is newer than its fields.
+    rows = list(Coverage.objects.filter(pk__in=pks))
     fields, groups = defaultdict(list), defaultdict(set)
     for row in Field.objects.filter(coverage__in=pks):
         fields[row.coverage_id].append(row.frozen())

@@ -53,9 +53,8 @@ def document_response(document: Document) -> HttpResponseBase:
 
 
 def coverage_response(delivery: Delivery, is_multipart: bool) -> HttpResponseBase:
-    if (
-        delivery.extraction.format is GML and not is_multipart
-    ):  # OGC's suite cannot read attachments
+    # OGC's suite cannot read attachments.
+    if delivery.extraction.format is GML and not is_multipart:
         return ContentResponse(
             [DECLARATION + _AROUND[0], *delivery.content, _AROUND[1]], _CONTENT_TYPE
         )

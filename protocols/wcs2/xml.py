@@ -122,10 +122,8 @@ def _get_coverage(root: Element) -> GetCoverage:
                 methods.append(_scales(key, child))
             elif key == "rangesubset":
                 intervals.extend(_intervals(child))
-            elif not namespace_of(child) or namespace_of(child).startswith(
-                OGC
-            ):  # a vendor's may pass
-                raise _unknown(child, parent)
+            elif not namespace_of(child) or namespace_of(child).startswith(OGC):
+                raise _unknown(child, parent)  # a vendor's may pass
 
     for key, child in children_of(
         root, *_IDS, *_TRIMS, *_SLICES, "format", "mediatype", "extension"

@@ -88,7 +88,6 @@ def main(connection: Connection) -> None:
 
 
 if __name__ == "__main__":
-    with suppress(
-        EOFError, OSError, MemoryError
-    ):  # the web process has gone, or hears that we have
+    # The web process has gone, or hears that we have.
+    with suppress(EOFError, OSError, MemoryError):
         main(Connection(int(sys.argv[1])))

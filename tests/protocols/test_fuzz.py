@@ -180,6 +180,4 @@ def test_damaged_xml_and_soap(wcs, body, data):
 def test_xpath(wcs, tokens, format):
     answer = wcs.query("".join(tokens), format=format)
     check(answer)
-    assert (
-        b"ExcessiveResultVolume" not in answer.body
-    )  # as which a crash of the evaluator would show
+    assert b"ExcessiveResultVolume" not in answer.body  # a crash of the evaluator would show so

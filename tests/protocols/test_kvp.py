@@ -110,9 +110,8 @@ def test_axes_have_the_crs_own_labels_and_order(wcs, tmp_path, crs, labels, lowe
     root = wcs.describe("d").xml
     assert (find(root, "Envelope/@axisLabels"), numbers(root, "lowerCorner")) == ([labels], lower)
     assert find(root, "Envelope/@srsName") == [f"{EPSG}/{crs[5:].partition('+')[0]}"]
-    easting = labels.split()[
-        lower.index(400000)
-    ]  # in Gauss-Krüger that is Y, whatever the alias y says
+    # In Gauss-Krüger that is Y, whatever the alias y says.
+    easting = labels.split()[lower.index(400000)]
     same(wcs.get(f"{easting}(400010,400030)", coverage="d").raster.cells, noise()[:, :, 1:3])
 
 
