@@ -125,7 +125,12 @@ def _read(
     if not with_mask or (alpha := plan.source.alpha) is None:
         return valid
     # GDAL makes a mask of alpha only in some types and band counts, and never beside nodata.
-    opacity = np.empty((1, *cells.shape[1:]), plan.source.fields[alpha].dtype)
-    gdal.read(source, [source.bands[alpha]], plan.overview, window, opacity, with_mask=False)
-    shown: Mask = opacity[0] > 0
+    if alpha in plan.bands:
+        opacity = cells[plan.bands.index(alpha)]
+    else:
+        opacity = np.empty(cells.shape[1:], plan.source.fields[alpha].dtype)
+        gdal.read(
+            source, [source.bands[alpha]], plan.overview, window, opacity[None], with_mask=False
+        )
+    shown: Mask = opacity > 0
     return shown if valid is None else shown & valid
