@@ -14,17 +14,25 @@ each_writer = pytest.mark.parametrize(
     "options", [{}, {"tiling": "true", "compression": "LZW"}], ids=["quick", "general"]
 )
 
+GRIB_UNITS = ("dB", "dB", "dB", "m", "m/s", "m/s")
+
+
+def read_source(path):
+    source = read_raster(path)
+    if path.suffix == ".grib2":  # GDAL has these as tags, not as the bands' units
+        source.units = GRIB_UNITS
+    return source
+
 
 def assert_equal_but_for_place(answer, source, rows=slice(None), cols=slice(None)):
     same(answer.cells, source.cells[:, rows, cols])
     same(answer.mask, source.mask[:, rows, cols])
-    for name in ("nodata", "scales", "offsets", "palette"):
+    for name in ("nodata", "scales", "offsets", "units", "palette"):
         assert str(getattr(answer, name)) == str(getattr(source, name)), name
     for ours, theirs in zip(answer.colorinterp, source.colorinterp, strict=True):
         assert ours == theirs or theirs.name == "undefined"
-    for name in ("descriptions", "units"):
-        for ours, theirs in zip(getattr(answer, name), getattr(source, name), strict=True):
-            assert ours == theirs or theirs is None
+    for ours, theirs in zip(answer.descriptions, source.descriptions, strict=True):
+        assert ours == theirs or theirs is None
     if source.crs:
         assert pyproj.CRS(answer.crs).equals(source.crs, ignore_axis_order=True)
 
@@ -32,7 +40,7 @@ def assert_equal_but_for_place(answer, source, rows=slice(None), cols=slice(None
 @each_raster
 @each_writer
 def test_whole(wcs, real, name, options):
-    source = read_raster(real(name))
+    source = read_source(real(name))
     answer = wcs.get(**options).raster
     assert_equal_but_for_place(answer, source)
     assert answer.transform == source.transform
@@ -42,7 +50,7 @@ def test_whole(wcs, real, name, options):
 @pytest.mark.parametrize("name", [name for name in FLAT if name not in ("rotated", "nogeoref")])
 @each_writer
 def test_trimmed(wcs, real, name, options):
-    source = read_raster(real(name))
+    source = read_source(real(name))
     (west, north), (east, south) = source.transform @ (5, 3.5), source.transform @ (16.25, 14)
     answer = wcs.get(f"x({west!r},{east!r})", f"y({south!r},{north!r})", **options).raster
     assert_equal_but_for_place(answer, source, slice(3, 14), slice(5, 17))
@@ -136,4 +144,4 @@ def test_grib_fields_are_named_for_element_and_level(wcs, real):
         "REFC_0-EATM",
         "VIS_0-SFC",
     ]
-    assert find(root, "uom/@code") == ["dB", "dB", "dB", "m", "m/s", "m/s"]
+    assert find(root, "uom/@code") == list(GRIB_UNITS)
