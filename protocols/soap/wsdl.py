@@ -13,7 +13,8 @@ _OPERATIONS = (
 )
 
 
-def describe_endpoint(site: str) -> Document:
+def describe_endpoint(site: str, query: str = "") -> Document:
+    address = f"{site}/wcs?{query}" if query else f"{site}/wcs"
     return Document(
-        render_to_string("wcs.wsdl", {"site": site, "operations": _OPERATIONS}).encode()
+        render_to_string("wcs.wsdl", {"address": address, "operations": _OPERATIONS}).encode()
     )
