@@ -36,6 +36,7 @@ _FUNCTIONS = {
 }
 _CELLS = {"rangeSet", "DataBlock", "tupleList"}
 _OTHER_ROOTS = {"CoverageOffering": "*", "Capabilities": "*/wcs:Capabilities"}
+_ROOT_NAMES = {"CoverageOfferings", "wcs:CoverageOfferings", "CoverageOffering"}
 
 
 def invalid(cause: str, position: int) -> Refusal:
@@ -78,6 +79,7 @@ class Translation:
             token for token in _TOKEN.finditer(expression) if token.lastgroup != "space"
         ]
         self._pieces = list(self._translate())
+        self._admit_relative_root()
         try:
             etree.XPath(expression, regexp=False)
         except etree.XPathSyntaxError as error:
@@ -134,6 +136,23 @@ class Translation:
             after_operand = not is_operator and (not token["sign"] or text in (")", "]", ".", ".."))
         if depth > 0:
             raise invalid("a bracket is left open", self._tokens[-1].end())
+
+    def _admit_relative_root(self) -> None:
+        """Relative paths start at the root element, so one that names it first stays there."""
+        texts = [token[0] for token in self._tokens]
+        predicates = 0
+        for index, text in enumerate(texts):
+            predicates += (text == "[") - (text == "]")
+            if predicates or text not in _ROOT_NAMES:
+                continue
+            has_axis = texts[:index][-2:] == ["child", "::"]
+            start = index - 2 if has_axis else index
+            lead = texts[:start]
+            while lead[-2:] in ([".", "/"], [".", "//"]):
+                del lead[-2:]
+            if not lead or lead[-1] not in ("/", "//", "::", "@"):
+                self._pieces[start:index] = [""] * (index - start)
+                self._pieces[index] = "self::wcs:CoverageOfferings"
 
     def _name_test(self, token: re.Match[str], axis: str) -> str:
         prefix, _, name = token[0].rpartition(":")

@@ -39,6 +39,7 @@ def test_the_profile_and_operation_are_advertised(wcs):
 def test_the_papers_examples(wcs):
     capabilities = wcs.capabilities().xml
     assert violations(wcs.query("/CoverageOfferings/Capabilities").ok) == []
+    assert wcs.query("CoverageOfferings/Capabilities").ok == wcs.query("/Capabilities").ok
     assert (
         find(wcs.query("//formatSupported").xml, "formatSupported")
         == lines(wcs, "//formatSupported/text()")
@@ -101,6 +102,13 @@ def test_the_papers_two_faulty_examples(wcs):
         ("-1 div 0", ["-Infinity"]),
         ("0.1 div 1000000", ["0.00000010000000000000001"]),
         ("count(//coverage[@id = /Capabilities//CoverageId])", ["2"]),
+        ("CoverageOfferings/Capabilities/Contents/*/CoverageId", ["X", "cube"]),
+        ("CoverageOffering/coverage/@id", ["X", "cube"]),
+        ("./child::wcs:CoverageOfferings[coverage]/coverage[2]/@id", ["cube"]),
+        ("count(CoverageOfferings/coverage | .//CoverageOfferings)", ["3"]),
+        ("Capabilities/Contents/*/CoverageId | ./coverage[1]/@id", ["X", "cube", "X"]),
+        ("count(*[CoverageOfferings] | coverage/./CoverageOfferings)", ["0"]),
+        ("count(CoverageOfferings/CoverageOfferings | @CoverageOfferings)", ["0"]),
     ],
 )
 def test_xpath(wcs, expression, expected):
