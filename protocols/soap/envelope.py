@@ -12,6 +12,7 @@ from ..ows.answers import DECLARATION, ContentResponse, Document
 from ..ows.body import Element, name_of, namespace_of
 from ..ows.errors import error_response, report, syntax_error
 from ..wcs2.coverage import as_multipart
+from ..wcs2.xml import refuse_text
 
 SOAP = "http://www.w3.org/2003/05/soap-envelope"
 SOAP_1_1 = "http://schemas.xmlsoap.org/soap/envelope/"
@@ -45,6 +46,8 @@ def request_in(envelope: Element) -> Element:
         )
     if len(parts[0]) != 1:
         raise syntax_error("The Body holds exactly one request.", "Body")
+    refuse_text(envelope)
+    refuse_text(parts[0])
     return parts[0][0]
 
 

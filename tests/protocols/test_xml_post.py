@@ -172,6 +172,16 @@ def test_the_three_bindings_give_the_same_cells_or_exception(wcs, coverage, chos
     post, soap = wcs.post(xml), wcs.post(envelope(xml))
     if kvp.status == 200:
         assert kvp.ok == post.ok == soap.parts[1].get_payload(decode=True)
+    elif kvp.exception == (400, "InvalidEncodingSyntax", "subset"):
+        faulty = next(
+            name
+            for _, ends in chosen
+            for name, end in zip(
+                ["TrimLow", "TrimHigh"] if ends[1:] else ["SlicePoint"], ends, strict=True
+            )
+            if end == "x" or ends == ["*"]
+        )
+        assert post.exception == soap.exception == (400, "InvalidEncodingSyntax", faulty)
     else:
         assert kvp.exception == post.exception == soap.exception
 
@@ -235,6 +245,89 @@ def test_the_body_decides_the_binding(wcs, content_type):
 )
 def test_invalid_encoding_syntax(wcs, body, locator):
     assert wcs.post(body).exception == (400, "InvalidEncodingSyntax", locator)
+
+
+def extended(*content):
+    return get_coverage(tag("Extension", *content))
+
+
+@pytest.mark.parametrize(
+    ("body", "locator"),
+    [
+        (get_coverage(trim("Lon", "west", 12)), "TrimLow"),
+        (get_coverage(trim("Lon", 11, "east")), "TrimHigh"),
+        (get_coverage(trim("", 11, 12)), "Dimension"),
+        (get_coverage(slice_at("Lon", "*")), "SlicePoint"),
+        (get_coverage(slice_at("Lon", "")), "SlicePoint"),
+        (get_coverage(tag("CoverageId", "d")), "CoverageId"),
+        (request("DescribeCoverage", tag("CoverageId", "c") + "<CoverageId/>"), "CoverageId"),
+        (
+            extended(*(tag("globalInterpolation", how) for how in ("linear", "cubic"))),
+            "globalInterpolation",
+        ),
+        (extended(tag("ScaleByFactor", tag("scaleFactor", 2)) * 2), "ScaleByFactor"),
+        (extended(tag("ScaleByFactor", "<scaleFactor/>")), "scaleFactor"),
+        (extended("<RangeSubset/>"), "RangeSubset"),
+        (extended(tag("RangeSubset", "<RangeItem/>")), "RangeItem"),
+        (extended(tag("RangeSubset", tag("RangeItem", "<RangeComponent/>"))), "RangeComponent"),
+    ],
+    ids=range(13),
+)
+def test_a_bad_value_is_located_by_its_element(wcs, body, locator):
+    expected = (400, "InvalidEncodingSyntax", locator)
+    assert wcs.post(body).exception == wcs.post(envelope(body)).exception == expected
+
+
+@pytest.mark.parametrize(
+    ("body", "locator"),
+    [
+        *(
+            (extended(tag(wrapper, "nonsense")), wrapper)
+            for wrapper in ("Interpolation", "Scaling", "parameters", "RangeSubset", "ScaleToSize")
+        ),
+        (
+            extended(tag("Interpolation", tag("globalInterpolation", "linear"), "cubic")),
+            "Interpolation",
+        ),
+        (extended(tag("RangeSubset", tag("RangeItem", "red"))), "RangeItem"),
+        (extended("compression=LZW"), "Extension"),
+        (get_coverage(tag("DimensionTrim", tag("Dimension", "Lon"), "11,12")), "DimensionTrim"),
+        (get_coverage("image/png"), "GetCoverage"),
+        (request("DescribeCoverage", tag("CoverageId", "c") + "d"), "DescribeCoverage"),
+        (request("GetCapabilities", tag("ows:Sections", "Contents")), "Sections"),
+        (request("GetCapabilities", tag("Extension", "more")), "Extension"),
+        (envelope(get_coverage() + "more"), "Body"),
+    ],
+    ids=range(14),
+)
+def test_text_among_elements_is_refused(wcs, body, locator):
+    assert wcs.post(body).exception == (400, "InvalidEncodingSyntax", locator)
+
+
+@pytest.mark.parametrize(
+    ("xml", "kvp"),
+    [
+        ("<compression/><jpeg_quality/><predictor/><interleave/>", {"compression": "None"}),
+        (
+            tag("compression", "JPEG") + "<jpeg_quality/>",
+            {"compression": "JPEG", "jpeg_quality": 75},
+        ),
+        (tag("parameters", "<interleave> </interleave>"), {"interleave": "pixel"}),
+    ],
+)
+def test_an_empty_geotiff_parameter_takes_the_schemas_default(wcs, xml, kvp):
+    assert wcs.post(extended(xml)).ok == wcs.get(**kvp).ok
+
+
+@pytest.mark.parametrize("namespace", ["", "urn:vendor", "http://www.opengis.net/wcs/2.0"])
+def test_unpack_is_an_extension_in_any_namespace(wcs, tmp_path, namespace):
+    def pack(file):
+        file.scales, file.offsets = [0.5], [10]
+
+    add(write_tiff(tmp_path / "packed.tif", edit=pack))
+    body = get_coverage(tag("Extension", f'<unpack xmlns="{namespace}">true</unpack>'), "packed")
+    assert wcs.post(body).raster.cells.tolist() == (noise() * 0.5 + 10).tolist()
+    assert wcs.post(envelope(body)).parts[1].get_payload(decode=True) == wcs.post(body).ok
 
 
 def test_nesting_is_refused_past_32_and_no_sooner(wcs):
