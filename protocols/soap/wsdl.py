@@ -8,7 +8,11 @@ from ..ows.answers import Document
 _OPERATIONS = (
     ("GetCapabilities", "wcs:GetCapabilities", "wcs:Capabilities"),
     ("DescribeCoverage", "wcs:DescribeCoverage", "wcs:CoverageDescriptions"),
-    ("GetCoverage", "wcs:GetCoverage", "gmlcov:AbstractCoverage"),
+    ("GetCoverage", "wcs:GetCoverage", "gmlcov:RectifiedGridCoverage"),
+    # npm's soap and PHP's SoapClient know no substitution groups, and look for the one element
+    # that an operation names. So each other kind of coverage has a name for the same request.
+    ("GetGridCoverage", "wcs:GetCoverage", "gmlcov:GridCoverage"),
+    ("GetReferenceableGridCoverage", "wcs:GetCoverage", "gmlcov:ReferenceableGridCoverage"),
     ("Query", "wqs:Query", "wqs:QueryResult"),
 )
 

@@ -1,15 +1,31 @@
 """The SOAP 1.2 binding."""
 
+import json
+import re
+import subprocess
+
 import pytest
 import zeep
 from lxml import etree
 
-from tests.support.files import noise, write_tiff
+from tests.support.files import TOP, need, noise, program, write_cube, write_tiff
 from tests.support.schemas import violations
+from tests.support.server import Server
 from tests.support.wcs import add, find, numbers, read_raster, same
 from tests.support.xml_requests import SOAP, envelope, get_coverage, request, tag
 
 SOAP_1_1 = "http://schemas.xmlsoap.org/soap/envelope/"
+CLIENTS = TOP / "tests" / "support" / "soap_clients"
+GML = "application/gml+xml"
+# A coverage of each kind, the operation that names its element, and its cells in GML's order.
+KINDS = {
+    "map": ("GetCoverageOperation", noise((1, 2, 3), seed=1).ravel().tolist()),
+    "photo": ("GetGridCoverageOperation", noise((1, 2, 3), seed=2).ravel().tolist()),
+    "cube": (
+        "GetReferenceableGridCoverageOperation",
+        [40 * t + i for t in range(3) for i in range(20)],
+    ),
+}
 
 
 @pytest.fixture
@@ -136,3 +152,59 @@ def test_zeep_drives_every_operation_from_the_wsdl(live, rasters):
     with pytest.raises(zeep.exceptions.Fault) as fault:
         service.DescribeCoverageOperation(CoverageId=["nope"], **common)
     assert find(fault.value.detail, "Exception/@exceptionCode") == ["NoSuchCoverage"]
+
+
+@pytest.fixture(scope="module")
+def wsdl(tmp_path_factory):
+    """Of a server with a coverage of each kind."""
+    server = Server(tmp_path_factory.mktemp("kinds"))
+    files = server.folder / "files"
+    write_tiff(files / "map.tif", noise((1, 2, 3), seed=1))
+    write_tiff(files / "photo.tif", noise((1, 2, 3), seed=2), None, None)
+    write_cube(files / "cube.nc", 3)
+    yield server.serve(files, "--no-worker").url + "/wcs?wsdl"
+    server.close()
+
+
+def call(command, script, wsdl):
+    """What a client makes of each kind of coverage in GML, and of the other answers."""
+    calls = [
+        (operation, {"CoverageId": name, "format": GML}) for name, (operation, _) in KINDS.items()
+    ]
+    calls += [
+        ("GetCapabilitiesOperation", {}),
+        ("DescribeCoverageOperation", {"CoverageId": ["cube"]}),
+    ]
+    done = subprocess.run(
+        [program(command), CLIENTS / script, wsdl, json.dumps(calls)],
+        capture_output=True,
+        text=True,
+        timeout=90,
+    )
+    assert done.returncode == 0, (done.stdout + done.stderr)[:2000]
+    *coverages, capabilities, description = json.loads(done.stdout)
+    assert "photo" in json.dumps(capabilities)
+    assert "2020-02-01" in json.dumps(description)
+    return dict(zip(KINDS, coverages, strict=True))
+
+
+def test_php_gets_each_kind_of_gml_coverage(wsdl):
+    for name, coverage in call("php", "call.php", wsdl).items():
+        cells = re.search(r"<gml:tupleList[^>]*>([^<]*)", coverage["any"])[1]
+        assert list(map(int, cells.split())) == KINDS[name][1]
+
+
+def test_npm_soap_gets_each_kind_of_gml_coverage(wsdl):
+    need((CLIENTS / "node_modules" / "soap").is_dir(), f"run npm install in {CLIENTS}")
+    for name, coverage in call("node", "call.js", wsdl).items():
+        cells = coverage["rangeSet"]["DataBlock"]["tupleList"]
+        assert list(map(int, cells.split())) == KINDS[name][1]
+
+
+def test_zeep_gets_each_kind_of_gml_coverage_from_the_one_operation(wsdl):
+    service = zeep.Client(wsdl).service
+    for name, (_, cells) in KINDS.items():
+        answer = service.GetCoverageOperation(
+            CoverageId=name, format=GML, service="WCS", version="2.0.1"
+        )
+        assert numbers(answer._value_1[0], "tupleList") == cells
