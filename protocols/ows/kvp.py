@@ -11,12 +11,21 @@ from .errors import syntax_error
 MAX_PAIRS = 200
 MAX_LIST = 1000
 
+# QGIS appends its own to an address that was pasted with them.
+_LAST_WINS = ("service", "request", "version", "acceptversions")
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+
 
 class Kvp:
     def __init__(self, pairs: Iterable[tuple[str, str]]) -> None:
         self.values: dict[str, list[str]] = {}
         for key, value in pairs:
-            self.values.setdefault(key.strip().lower(), []).append(value.strip())
+            name = key.strip().lower()
+            if name in _LAST_WINS and name in self.values:
+                del self.values[name]
+                if name == "request":  # the pasted request's list would outrank the new version
+                    self.values.pop("acceptversions", None)
+            self.values.setdefault(name, []).append(value.strip())
 
     @classmethod
     def parse(cls, query: str) -> "Kvp":
@@ -40,6 +49,16 @@ class Kvp:
         if value := self.get(name):
             return value
         raise missing(name)
+
+    def flag(self, name: str) -> bool:
+        """False when it is left out."""
+        texts = self.values.get(name.lower())
+        if not texts:
+            return False
+        meanings = {_TRUTH.get(text.lower()) for text in texts}
+        if meanings not in ({True}, {False}):
+            raise Refusal("InvalidParameterValue", f"{name} is either true or false.", name)
+        return True in meanings
 
 
 def _pair(text: str) -> tuple[str, str]:

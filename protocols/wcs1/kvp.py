@@ -7,14 +7,18 @@ from dataclasses import dataclass
 from coverages.raster.errors import Refusal
 from coverages.raster.model import Axis, Raster
 from coverages.raster.planning.output import MAX_SIDE
+from coverages.raster.planning.steps import select_steps
 from coverages.raster.request import CoverageRequest, Frame, Subset
 
 from ..ows.kvp import Kvp, missing, split
 from ..wcs2 import operations
 
+VERSIONS = ("1.0.0", "1.0")
 SECTIONS = ("Service", "Capability", "ContentMetadata")
 INTERPOLATIONS = {"nearest neighbor": "nearest", "bilinear": "linear", "bicubic": "cubic"}
 BAND_AXIS = "band"
+
+_LOST_PLUS = re.compile(r"(?<=[\d.][eE]) (?=\d)")  # R writes 4e+05, and does not escape it
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ def is_wanted(kvp: Kvp) -> bool:
         return False
     version = kvp.get("version") or ""
     if (kvp.get("request") or "").lower() != "getcapabilities":
-        return version in ("1.0.0", "1.0")
+        is_later = re.match(r"[2-9]|[1-9]\d", version)
+        return version in VERSIONS or ("coverage" in kvp.values and not is_later)
     if accepted := kvp.get("acceptVersions"):
         served = (*operations.VERSIONS, "1.0.0")
         return (
@@ -61,6 +66,7 @@ def decode(kvp: Kvp) -> GetCapabilities | DescribeCoverage | GetCoverage:
                 "section", f"is / or /WCS_Capabilities/ with one of {', '.join(SECTIONS)}"
             )
         return GetCapabilities(section or None)
+    operations.check_version(kvp.get("version"), VERSIONS)
     if name.lower() == "describecoverage":
         listed = kvp.get("coverage")
         return DescribeCoverage(tuple(split(listed, "coverage")) if listed else ())
@@ -91,7 +97,7 @@ def _invalid(name: str, rule: str) -> Refusal:
 
 def _numbers(text: str, name: str) -> tuple[float, ...]:
     try:
-        numbers = tuple(float(item) for item in split(text, name))
+        numbers = tuple(float(item) for item in split(_LOST_PLUS.sub("+", text), name))
     except ValueError:
         numbers = (math.nan,)
     if not all(abs(number) < 1e15 for number in numbers):
@@ -132,8 +138,15 @@ def _steps(kvp: Kvp, axis: Axis) -> Subset:
     text = kvp.get(name) or (axis.dates[-1] if axis.is_time else repr(axis.values[0]))
     if "," in text or text.count("/") > 1:
         raise _invalid(name, "is one value, or a range such as first/last")
-    low, _, high = text.partition("/")
-    return operations.trim(axis.label, low, high) if high else operations.slice_at(axis.label, low)
+    low, _, high = _LOST_PLUS.sub("+", text).partition("/")
+    try:
+        subset = (
+            operations.trim(axis.label, low, high) if high else operations.slice_at(axis.label, low)
+        )
+        select_steps(axis, subset)  # the planner would blame a key that 1.0.0 does not have
+    except Refusal as refusal:
+        raise Refusal(refusal.code, f"{name.upper()}: {refusal.text}", name) from None
+    return subset
 
 
 def _bands(kvp: Kvp, raster: Raster) -> tuple[tuple[str, str], ...]:

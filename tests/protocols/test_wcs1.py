@@ -157,3 +157,40 @@ def test_exceptions(get, change, code, locator):
     assert answer.exception[1:] == (code, locator)
     assert answer.headers["Content-Type"] == "application/vnd.ogc.se_xml"
     assert violations(answer.body) == []
+
+
+@pytest.mark.parametrize("operation", ["DescribeCoverage", "GetCoverage"])
+@pytest.mark.parametrize(
+    ("version", "code"),
+    [
+        *((version, "MissingParameterValue") for version in (None, "")),
+        *((version, "InvalidParameterValue") for version in ("0.0.0", "1.1.1")),
+    ],
+)
+def test_a_request_that_names_coverage_is_refused_in_this_version(
+    ask, get, operation, version, code
+):
+    answer = ask(operation, **WHOLE, version=version)
+    assert answer.exception == (400, code, "version")
+    assert answer.headers["Content-Type"] == "application/vnd.ogc.se_xml"
+
+
+def test_an_exponent_may_have_its_plus_unescaped(get):
+    """A space in the value is sent as a bare plus."""
+    box = "4e 05,4.9997E 06,400400,5e 06"
+    same(get(bbox=box, width="4e 01").raster.cells, CELLS)
+    same(get(width=None, height=None, resx="1e 01", resy="1.e 1").raster.cells, CELLS)
+
+
+def test_a_bad_time_or_level_is_blamed_on_its_own_key(ask, tmp_path):
+    cells = write_cube(tmp_path / "c.nc")
+    add(tmp_path / "c.nc")
+    frame = WHOLE | {"crs": "EPSG:4326", "bbox": "10,40,15,44", "width": 5, "height": 4}
+    for key, texts in {
+        "time": ("soon", "*", "1999-01-01", "2020-13-01", "2020-01", "2020-02/2020-01"),
+        "level": ("high", "7"),
+    }.items():
+        for text in texts:
+            answer = ask("GetCoverage", **frame, **{key: text})
+            assert answer.exception[1:] == ("InvalidParameterValue", key), text
+    same(ask("GetCoverage", **frame, level="8.5e 02").raster.cells[0], cells[-1, 1])
