@@ -10,6 +10,7 @@ from . import catalogue
 from .catalogue import Description, Viewer
 from .raster.errors import Refusal, SourceChanged, Unusable
 from .raster.extraction import Extraction
+from .raster.model import Raster
 from .raster.request import CoverageRequest
 from .raster.text import byte_size
 from .registration import refresh
@@ -25,6 +26,24 @@ class Client:
     site: str  # our address, as this client reaches it
     address: str = ""
     has_left: Callable[[], bool] = lambda: False
+    # What the address that it was given asks of every request.
+    login: bool = False
+    unpack: bool = False
+
+    @property
+    def query(self) -> str:
+        """What the addresses that we advertise must carry over."""
+        flags = {"login": self.login, "unpack": self.unpack}
+        return "&".join(f"{name}=true" for name, is_set in flags.items() if is_set)
+
+    @property
+    def kvp_address(self) -> str:
+        """Ready for key-value pairs to be appended."""
+        return f"{self.site}/wcs?{self.query}&" if self.query else f"{self.site}/wcs?"
+
+    def raster_of(self, coverage: Description) -> Raster:
+        """As this client's answers will have it."""
+        return coverage.raster.unpacked() if self.unpack else coverage.raster
 
 
 def up_to_date(identifier: str, viewer: Viewer, work: Callable[[Description], T]) -> T:

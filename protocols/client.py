@@ -14,17 +14,25 @@ from coverages.models import Token
 from coverages.raster.errors import Refusal
 from coverages.retrieval import Client
 
+from .ows.kvp import Kvp
+
 HAS_LEFT = "gridhouse.has_left"  # in the WSGI environment, from a server that can tell
 
 
-def client_of(request: HttpRequest) -> Client:
+def client_of(request: HttpRequest, kvp: Kvp | None = None) -> Client:
     meta = request.META
-    return Client(
+    client = Client(
         viewer_of(request),
         site_of(request),
         meta.get("REMOTE_ADDR", ""),
         meta.get(HAS_LEFT, lambda: False),
+        login=bool(kvp and kvp.flag("login")),
+        unpack=bool(kvp and kvp.flag("unpack")),
     )
+    if client.login and client.viewer.user is None:  # many send a password only when challenged
+        text = "Send a token, as Bearer or as the Basic password, or leave out login=true."
+        raise Refusal("Unauthorized", text, "login")
+    return client
 
 
 def site_of(request: HttpRequest) -> str:

@@ -3,6 +3,8 @@
 import logging
 import re
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from django.db import InterfaceError, OperationalError, connection
 from django.http import HttpRequest, HttpResponseNotAllowed
@@ -16,7 +18,8 @@ from coverages.retrieval import Client, describe
 
 from .api.exports import accepted_response
 from .client import client_of
-from .ows.body import name_of, parse_xml, read_body
+from .ows import ranges
+from .ows.body import Element, name_of, parse_xml, read_body
 from .ows.errors import error_response, syntax_error
 from .ows.kvp import Kvp
 from .soap import envelope
@@ -44,7 +47,7 @@ Operation = (
     | wcs1.GetCoverage
 )
 
-_OPENS_ENVELOPE = re.compile(r"<(\w+:)?Envelope\b")
+_OPENS_ENVELOPE = re.compile(r"<([^\s<>:]+:)?Envelope\b")
 
 
 def serve(request: HttpRequest) -> HttpResponseBase:
@@ -96,11 +99,13 @@ class _Exchange:
             .encode("latin-1", "replace")
             .decode(errors="replace")
         )
-        if query.lower().rstrip("=") == "wsdl" and request.method != "POST":
-            return describe_endpoint(client_of(request).site).response(request)
-        operation = self._decode(query, read_body(request) if request.method == "POST" else "")
+        body = read_body(request) if request.method == "POST" else ""
+        kvp, decode = self._bind(query, body)
+        client = client_of(request, kvp)
+        if request.method != "POST" and "wsdl" in kvp.values and not kvp.get("request"):
+            return describe_endpoint(client.site, client.query).response(request)
+        operation = decode()
         request.META[OPERATION] = type(operation).__name__, _subject(operation)
-        client = client_of(request)
         match operation:
             case wcs2.GetCoverage():
                 return self._cells(operation.request, client, operation.is_multipart)
@@ -119,36 +124,48 @@ class _Exchange:
                 document = wqs.answer(operation, client, in_envelope=self._is_soap)
         return envelope.document_response(document) if self._is_soap else document.response(request)
 
-    def _decode(self, query: str, body: str) -> Operation:
-        """The body decides the binding, since clients send all sorts of Content-Type."""
+    def _bind(self, query: str, body: str) -> tuple[Kvp, Callable[[], Operation]]:
+        """The request's pairs and its decoder.
+
+        The body decides the binding, since clients send all sorts of Content-Type.
+        """
         if body.startswith("<"):
             if _OPENS_ENVELOPE.search(body[:2000]):  # in case it does not parse
                 self.refuse = envelope.fault_response
             root = parse_xml(body)
             self.refuse = envelope.fault_response if name_of(root) == "Envelope" else error_response
-            root = envelope.request_in(root) if self._is_soap else root
-            return (
-                wqs.decode_xml(root) if name_of(root).lower() == "query" else wcs2_xml.decode(root)
-            )
+            return Kvp.parse(query), partial(self._decode_xml, root)
         if body and not re.match(r"[?&]?[\w:]+=", body):
             raise syntax_error("The body is neither XML nor key=value pairs.", "request")
         kvp = Kvp.parse(f"{query}&{body.lstrip('?')}" if body else query)
         if (kvp.get("request") or "").lower() == "query":
-            return wqs.decode_kvp(kvp)
+            return kvp, partial(wqs.decode_kvp, kvp)
         if wcs1.is_wanted(kvp):
             self.refuse = wcs1_documents.exception_response
-            return wcs1.decode(kvp)
-        return wcs2_kvp.decode(kvp)
+            return kvp, partial(wcs1.decode, kvp)
+        return kvp, partial(wcs2_kvp.decode, kvp)
+
+    def _decode_xml(self, root: Element) -> Operation:
+        root = envelope.request_in(root) if self._is_soap else root
+        return wqs.decode_xml(root) if name_of(root).lower() == "query" else wcs2_xml.decode(root)
 
     def _cells(
         self, request: CoverageRequest, client: Client, is_multipart: bool = False
     ) -> HttpResponseBase:
+        if client.unpack:  # in the address, whichever version or binding the request is in
+            request = replace(request, unpack=True)
         if "respond-async" in self._request.META.get("HTTP_PREFER", "").lower():
             return accepted_response(jobs.submit(request, client), client.site)
-        delivery = deliver(request, client)
+        delivery = deliver(request, client, keep=ranges.will_return(self._request))
         if self._is_soap:
             return envelope.coverage_response(delivery, is_multipart)
-        return coverage.as_multipart(delivery) if is_multipart else coverage.as_file(delivery)
+        if is_multipart:
+            response, tag = coverage.as_multipart(delivery), f"{delivery.tag}-multipart"
+        else:
+            response, tag = coverage.as_file(delivery), delivery.tag
+        if self._request.method == "POST":
+            return response
+        return ranges.as_asked(self._request, response, tag)
 
 
 def _subject(operation: Operation) -> str:

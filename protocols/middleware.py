@@ -57,7 +57,8 @@ def allow_other_origins(get_response: Handler) -> Handler:
             response = HttpResponse(status=204)
             response["Access-Control-Allow-Methods"] = "GET, HEAD, POST, PUT, PATCH, DELETE"
             response["Access-Control-Allow-Headers"] = (
-                "Authorization, Content-Type, If-None-Match, If-Range, Prefer, Range, SOAPAction"
+                "Authorization, Content-Type, If-Match, If-None-Match, If-Range, Prefer, Range, "
+                "SOAPAction"
             )
             response["Access-Control-Max-Age"] = "86400"
         else:

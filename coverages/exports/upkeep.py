@@ -6,6 +6,7 @@ from django.conf import settings
 from django.db.models import F, Q, QuerySet
 from django.db.models.functions import Now
 
+from .. import kept
 from ..models import Export, Status, Worker
 from . import jobs
 
@@ -65,14 +66,15 @@ def sweep() -> None:
     # Files first: a job is recorded as running before it has one.
     files = list(settings.RESULTS_DIR.glob("????????-????-????-????-????????????.*"))
     wanted = Export.objects.filter(Q(status=Status.RUNNING) | Q(status=Status.SUCCESSFUL))
-    kept = (
+    needed = (
         {f"{pk}.{attempt}" for pk, attempt in wanted.values_list("pk", "attempt")}
         if files
         else set()
     )
     for path in files:
-        if ".".join(path.name.split(".")[:2]) not in kept:
+        if ".".join(path.name.split(".")[:2]) not in needed:
             path.unlink(missing_ok=True)
+    kept.sweep()
 
 
 def _run_again(lost: QuerySet[Export], crashed: bool) -> None:

@@ -2,8 +2,10 @@
 
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
-from typing import BinaryIO
+from pathlib import Path
 
 from django.db.models.functions import Now
 
@@ -22,10 +24,11 @@ LEASE = timedelta(seconds=15)  # a job expires this long after its web process l
 _threads = threading.BoundedSemaphore(THREADS)
 
 
+@contextmanager
 def wait_for(
     coverage: Description, request: CoverageRequest, extraction: Extraction, client: Client
-) -> BinaryIO:
-    """The answer as an open file that has no name any more."""
+) -> Iterator[Path]:
+    """The answer's file, which is removed afterwards."""
     _require_worker()
     if not _threads.acquire(blocking=False):
         raise Refusal(
@@ -44,7 +47,7 @@ def wait_for(
             [latest] = catalogue.current().find([coverage.identifier], client.viewer)
             if latest.raster != coverage.raster:  # the worker planned with another description
                 raise SourceChanged(coverage.identifier)
-            return done.path.open("rb")
+            yield done.path
         finally:
             Export.objects.filter(pk=job.pk).delete()
             jobs.remove_files(f"{job.pk}.")

@@ -4,7 +4,6 @@ import gzip
 import hashlib
 import os
 import re
-import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -62,38 +61,48 @@ class Document:
 class ContentResponse(StreamingHttpResponse):
     """Buffers and open files, sent without copying and with their length."""
 
-    def __init__(self, content: Content, media_type: str, length: int | None = None) -> None:
-        """Files are sent from where they stand, and no more than `length` bytes in all."""
+    def __init__(self, content: Content, media_type: str) -> None:
+        self._content = content
         self._files = [part for part in content if not isinstance(part, bytes | memoryview)]
-        if length is None:
-            length = sum(
-                len(part)
-                if isinstance(part, bytes | memoryview)
-                else os.fstat(part.fileno()).st_size
-                for part in content
-            )
-        super().__init__(_chunks(content, length), content_type=media_type)
+        length = sum(map(_size, content))
+        super().__init__(_chunks(content, 0, length), content_type=media_type)
         self["Content-Length"] = length
         self["Cache-Control"] = "private, no-cache"
+
+    def narrow(self, span: range) -> None:
+        """Sends these bytes only."""
+        self.streaming_content = _chunks(self._content, span.start, span.stop)
+        self["Content-Length"] = len(span)
 
     def make_bytes(self, value: Any) -> Any:
         return value
 
-    def close(self) -> None:
+    def close_files(self) -> None:
         for file in self._files:
             file.close()
+
+    def close(self) -> None:
+        self.close_files()
         if self._files:  # Django then checks its connections, which a small answer can spare
             super().close()
 
 
-def _chunks(content: Content, length: int) -> Iterator[bytes | memoryview]:
+def _size(part: bytes | memoryview | BinaryIO) -> int:
+    return len(part) if isinstance(part, bytes | memoryview) else os.fstat(part.fileno()).st_size
+
+
+def _chunks(content: Content, start: int, stop: int) -> Iterator[bytes | memoryview]:
     for part in content:
+        size = _size(part)
+        first, last = max(start, 0), min(stop, size)
+        start, stop = start - size, stop - size
+        if first >= last:
+            continue
         if isinstance(part, bytes | memoryview):
-            length -= len(part)
-            yield part
+            yield part[first:last]
         else:
-            while chunk := part.read(min(length, 2**20)):
-                length -= len(chunk)
+            part.seek(first)
+            while chunk := part.read(min(last - part.tell(), 2**20)):
                 yield chunk
 
 
@@ -104,9 +113,9 @@ def multipart(
     media_type: str,
     content_id: str,
     disposition: str,
+    boundary: str,
 ) -> ContentResponse:
     """RFC 2387: a root document, and the file that it refers to."""
-    boundary = uuid.uuid4().hex
     first = (
         f"--{boundary}\r\nContent-Type: {root_type}; charset=utf-8\r\n"
         "Content-ID: <description@gridhouse>\r\n\r\n"

@@ -40,7 +40,7 @@ def capabilities(request: GetCapabilities, client: Client) -> Document:
         placed = [each for each in offering.coverages(client.viewer) if each.raster.grid.crs]
         sections = {
             "Service": _service(offering.service),
-            "Capability": _capability(client.site),
+            "Capability": _capability(client),
             "ContentMetadata": "".join(
                 f"\n<CoverageOfferingBrief>{_brief(each)}</CoverageOfferingBrief>"
                 for each in placed
@@ -52,7 +52,7 @@ def capabilities(request: GetCapabilities, client: Client) -> Document:
         )
         return Document.xml(f"<{root} {_ROOT}>{content}</{root}>")
 
-    return offering.memo((request, client.site, client.viewer), make)
+    return offering.memo((request, client.site, client.query, client.viewer), make)
 
 
 def descriptions(request: DescribeCoverage, client: Client) -> Document:
@@ -68,7 +68,7 @@ def descriptions(request: DescribeCoverage, client: Client) -> Document:
             "WCS 1.0.0 serves georeferenced coverages only. Use 2.0.1.",
             "coverage",
         )
-    content = "".join(map(_offering, coverages))
+    content = "".join(_offering(each, client.raster_of(each)) for each in coverages)
     return Document.xml(f"<CoverageDescription {_ROOT}>{content}</CoverageDescription>")
 
 
@@ -117,10 +117,10 @@ def _service(service: Service) -> str:
     )
 
 
-def _capability(site: str) -> str:
+def _capability(client: Client) -> str:
     http = (
         '<DCPType><HTTP><Get><OnlineResource xlink:type="simple" '
-        f'xlink:href="{escape(site)}/wcs?"/></Get></HTTP></DCPType>'
+        f'xlink:href="{escape(client.kvp_address)}"/></Get></HTTP></DCPType>'
     )
     requests = "".join(
         group(name, http) for name in ("GetCapabilities", "DescribeCoverage", "GetCoverage")
@@ -158,8 +158,8 @@ def _named_grid(grid: Grid) -> Grid:
     return Grid.covering(lonlat_bounds(grid), grid.width, grid.height, WGS84)
 
 
-def _offering(coverage: Description) -> str:
-    raster, grid = coverage.raster, _named_grid(coverage.raster.grid)
+def _offering(coverage: Description, raster: Raster) -> str:
+    grid = _named_grid(raster.grid)
     assert grid.crs
     native = f"EPSG:{grid.crs.epsg}"
     a, b, _, d, e, _ = map(number, grid.transform)

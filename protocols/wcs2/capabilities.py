@@ -23,6 +23,7 @@ _PROFILES = [
         for path in (
             "WCS/2.0/conf/core",
             "GMLCOV/1.0/conf/gml",
+            "GMLCOV/1.0/conf/gml-coverage",
             "GMLCOV/1.0/conf/multipart",
             # The bindings' texts ask for the bare URI, and name a conformance class below it.
             "WCS_protocol-binding_get-kvp/1.0",
@@ -32,6 +33,7 @@ _PROFILES = [
             "GMLCOV_geotiff-coverages/1.0/conf/geotiff-coverage",
             "WCS_geotiff-coverages/1.0/conf/geotiff-coverage",
             "WCS_service-extension_crs/1.0/conf/crs",
+            "WCS_service-extension_crs/1.0/conf/crs-gridded-coverage",
             "WCS_service-extension_scaling/1.0/conf/scaling",
             "WCS_service-extension_range-subsetting/1.0/conf/record-subsetting",
             "WCS_service-extension_interpolation/1.0/conf/interpolation",
@@ -46,7 +48,7 @@ COMMON_CRS = (4326, 3857)
 def answer(request: GetCapabilities, client: Client) -> Document:
     offering = catalogue.current()
     return offering.memo(
-        (request, client.site, client.viewer),
+        (request, client.site, client.query, client.viewer),
         lambda: Document.xml(render(offering, request, client)),
     )
 
@@ -56,7 +58,7 @@ def render(offering: Catalogue, request: GetCapabilities, client: Client) -> str
     sections = {
         "ServiceIdentification": lambda: _identification(offering.service),
         "ServiceProvider": lambda: _provider(offering.service),
-        "OperationsMetadata": lambda: _operations(site),
+        "OperationsMetadata": lambda: _operations(client),
         "ServiceMetadata": lambda: _service_metadata(offering.coverages(client.viewer)),
         "Contents": lambda: _contents(offering.coverages(client.viewer), site),
     }
@@ -101,10 +103,10 @@ def _provider(service: Service) -> str:
     )
 
 
-def _operations(site: str) -> str:
-    address = escape(f"{site}/wcs")
+def _operations(client: Client) -> str:
+    get, post = escape(client.kvp_address), escape(client.kvp_address.rstrip("?&"))
     http = (
-        f'<ows:DCP><ows:HTTP><ows:Get xlink:href="{address}?"/><ows:Post xlink:href="{address}"/>'
+        f'<ows:DCP><ows:HTTP><ows:Get xlink:href="{get}"/><ows:Post xlink:href="{post}"/>'
         "</ows:HTTP></ows:DCP>"
     )
     names = ("GetCapabilities", "DescribeCoverage", "GetCoverage", "Query")

@@ -32,6 +32,7 @@ def as_multipart(
         extraction.format.media_type,
         content_id,
         disposition(name),
+        boundary=delivery.tag,  # not a random one, so that ranges of the answer fit together
     )
     response["Content-Disposition"] = disposition(f"{extraction.about.identifier}.mime")
     return response

@@ -15,12 +15,14 @@ def answer(request: DescribeCoverage, client: Client) -> Document:
     coverages = describe(list(request.coverages), client.viewer)
 
     def make() -> Document:
-        content = "\n".join(_description(each, client.site) for each in coverages)
+        content = "\n".join(_description(each, client) for each in coverages)
         return Document.xml(
             f"<wcs:CoverageDescriptions {XMLNS}>\n{content}\n</wcs:CoverageDescriptions>"
         )
 
-    return coverages[0].memo(("description", client.site), make) if len(coverages) == 1 else make()
+    if len(coverages) > 1:
+        return make()
+    return coverages[0].memo(("description", client.site, client.unpack), make)
 
 
 def metadata(coverage: Description) -> str:
@@ -39,8 +41,8 @@ def service_parameters(coverage: Description, gml: Gml) -> str:
     )
 
 
-def _description(coverage: Description, site: str) -> str:
-    gml = Gml(coverage.raster, coverage.about(site))
+def _description(coverage: Description, client: Client) -> str:
+    gml = Gml(client.raster_of(coverage), coverage.about(client.site))
     parts = (
         f'<wcs:CoverageDescription gml:id="{coverage.identifier}">',
         gml.bounded_by(),

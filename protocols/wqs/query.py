@@ -61,7 +61,7 @@ def _query(service: str | None, values: Kvp) -> Query:
 def answer(query: Query, client: Client, *, in_envelope: bool) -> Document:
     current = catalogue.current()
     offering = current.memo(
-        ("offering", client.site, client.viewer), lambda: _offering(current, client)
+        ("offering", client.site, client.query, client.viewer), lambda: _offering(current, client)
     )
     body = sandbox.evaluate(offering, query.expression, query.format, in_envelope)
     declaration = DECLARATION if query.format.endswith("xml") and not in_envelope else b""
@@ -72,19 +72,19 @@ def _offering(current: Catalogue, client: Client) -> Document:
     whole = capabilities.render(
         current, operations.GetCapabilities("2.0.1", operations.SECTIONS), client
     )
-    coverages = "".join(_coverage(each, client.site) for each in current.coverages(client.viewer))
+    coverages = "".join(_coverage(each, client) for each in current.coverages(client.viewer))
     return Document.xml(
         f"<wcs:CoverageOfferings {XMLNS}>{whole}{coverages}</wcs:CoverageOfferings>"
     )
 
 
-def _coverage(coverage: Description, site: str) -> str:
+def _coverage(coverage: Description, client: Client) -> str:
     def make() -> str:
-        gml = Gml(coverage.raster, coverage.about(site))
+        gml = Gml(client.raster_of(coverage), coverage.about(client.site))
         return (
             f'<wcs:coverage id="{coverage.identifier}" srsDimension="{gml.dimension}">'
             f"{gml.bounded_by()}{gml.domain_set()}{gml.range_type()}{descriptions.metadata(coverage)}"
             f"{descriptions.service_parameters(coverage, gml)}</wcs:coverage>"
         )
 
-    return coverage.memo(("offered", site), make)
+    return coverage.memo(("offered", client.site, client.unpack), make)

@@ -70,6 +70,24 @@ class Store:
             covered[here] = True
         return valid
 
+    def sources_under(self, plan: Plan) -> list[Source]:
+        """Every file that the plan reads, and perhaps some around them."""
+        grid, window = plan.source.grid, plan.window
+        if plan.result.grid.crs is not grid.crs:  # its corners may lie far outside the window
+            window = grid.whole
+        elif not plan.is_copy:
+            margin = (max(plan.reach) + 2) * round(grid.width / plan.level.width)
+            col, row, width, height = window
+            window = Window(col - margin, row - margin, width + 2 * margin, height + 2 * margin)
+        dates = plan.result.axes[0].dates if self._is_series else ("",)
+        found = {
+            source.path: source
+            for date in dates
+            for _, part in _unwrapped(window, grid.width, grid.period)
+            for source, _ in self._layers[date].near(part)
+        }
+        return list(found.values())
+
     def _pieces(
         self, plan: Plan, position: tuple[int, ...], window: Window
     ) -> Iterator[tuple[Source, tuple[int, ...], Window, Window]]:
