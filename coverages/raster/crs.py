@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import pyproj
+from pyproj.crs import CoordinateOperation  # type: ignore[attr-defined]
 from pyproj.exceptions import ProjError
 
 from .errors import NeedsCrs, Unusable
@@ -26,7 +27,10 @@ _EPSG = re.compile(
 )
 _CRS84 = re.compile(r"(?:\S*ogc[:/](?:[\d.]*[:/])?)?crs:?84", re.IGNORECASE)
 _COMPOUND = re.compile(r"\S*crs-compound\?1=([^&]+).*")
-_CYLINDRICAL = re.compile(r"(Popular Visualisation Pseudo )?Mercator|Equidistant Cylindrical")
+_MERCATOR = re.compile(r"(Popular Visualisation Pseudo )?Mercator")
+_CYLINDRICAL = re.compile(
+    rf"{_MERCATOR.pattern}|(Equidistant|Lambert|Miller) Cylindrical|Gall Stereographic"
+)
 _UNITS = {"metre": "m", "degree": "deg", "kilometre": "km", "foot": "ft", "us survey foot": "ftUS"}
 
 
@@ -43,11 +47,30 @@ class Crs:
         return (whole.sub_crs_list[0] if whole.is_compound else whole).to_2d()
 
     @cached_property
+    def heights(self) -> str:
+        """The name of what heights are measured from; empty for a CRS of two dimensions."""
+        whole = pyproj.CRS(self.definition)
+        vertical = whole.sub_crs_list[-1] if whole.is_compound else whole
+        if len(whole.axis_info) < 3:
+            return ""
+        return vertical.name if whole.is_compound else f"{self.proj.name} ellipsoidal height"
+
+    @cached_property
+    def horizontal(self) -> "Crs":
+        if not self.heights:
+            return self
+        return known(f"EPSG:{self.epsg}" if self.epsg else self.proj.to_wkt())
+
+    @cached_property
     def epsg(self) -> int | None:
         """The code of the horizontal part."""
         if self.definition.startswith("EPSG:") and self.proj == pyproj.CRS(self.definition):
             return int(self.definition[5:])
         return _exact_code(self.proj)
+
+    @cached_property
+    def is_deprecated(self) -> bool:
+        return self.epsg is not None and pyproj.CRS.from_epsg(self.epsg).is_deprecated
 
     @cached_property
     def digest(self) -> str:
@@ -84,11 +107,46 @@ class Crs:
         """How far x runs once round the globe, where it does so evenly."""
         if self.is_geographic:
             return float(round(math.tau / self.proj.axis_info[0].unit_conversion_factor, 6))
-        operation = self.proj.coordinate_operation
-        if operation is None or not _CYLINDRICAL.match(operation.method_name):
+        if not _CYLINDRICAL.match(self.method):
             return None
         x, _ = pyproj.Proj(self.proj)([0.0, 90.0, 179.0], [0.0, 0.0, 0.0])
         return float(max((x[1] - x[0]) * 4, (x[2] - x[1]) * 360 / 89))
+
+    @cached_property
+    def _conversion(self) -> CoordinateOperation | None:
+        unbound = self.proj.source_crs if self.proj.is_bound else self.proj
+        return unbound.coordinate_operation if unbound else None
+
+    @cached_property
+    def method(self) -> str:
+        """The projection's name, or the rotation's; empty for plain longitude and latitude."""
+        return self._conversion.method_name if self._conversion else ""
+
+    @property
+    def is_mercator(self) -> bool:
+        return bool(_MERCATOR.match(self.method))
+
+    @cached_property
+    def origin(self) -> tuple[float, float]:
+        """The false easting and northing."""
+        unit = self.proj.axis_info[0].unit_conversion_factor
+        parameters = self._conversion.params if self._conversion else []
+        x, y = (
+            sum(
+                each.value * each.unit_conversion_factor / unit
+                for each in parameters
+                if word in each.name.lower()
+            )
+            for word in ("easting", "northing")
+        )
+        return x, y
+
+    @cached_property
+    def radius(self) -> float:
+        """Of the globe, in the unit of the axes."""
+        assert self.proj.ellipsoid
+        length = 1.0 if self.is_geographic else self.proj.ellipsoid.semi_major_metre
+        return float(length / self.proj.axis_info[0].unit_conversion_factor)
 
     @cached_property
     def name(self) -> str:
@@ -147,7 +205,18 @@ def requested(text: str, native: Crs) -> Crs | None:
         return native
     code = _code_in(text)
     crs = _from_code(code) if code else None
-    return native if crs and crs.matches(native) else crs
+    if crs is None:
+        return None
+    if crs.heights and crs.heights != native.heights:  # the values are not in that datum
+        crs = crs.horizontal
+    return native if crs.matches(native) else crs
+
+
+def heights_in(text: str) -> str:
+    """The `Crs.heights` of a CRS as a client names it."""
+    code = _code_in(text.strip())
+    crs = _from_code(code) if code else None
+    return crs.heights if crs else ""
 
 
 def _code_in(text: str) -> int | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import rasterio
 
-from .encoders.geotiff import writing
+from .encoders.gdal import writing
 from .model import Block, Cells, Field, Mask, Raster
 
 RAMP = ((38, 28, 92), (44, 92, 148), (36, 152, 142), (128, 198, 96), (252, 232, 88))

@@ -13,7 +13,7 @@ from ..models import Coverage, Source, Visibility
 from ..models.validators import validate_format
 from ..raster.crs import identify
 from ..raster.encoders import GEOTIFF, NETCDF, find_format
-from ..raster.encoders.geotiff import can_hold
+from ..raster.encoders.tiff_crs import can_hold
 from ..raster.errors import NotRaster, Refusal, Unusable
 from ..raster.model import Raster
 from ..raster.sources.combine import Combination

@@ -168,9 +168,12 @@ def test_an_unknown_length_is_refused(db, tmp_path):
     assert "'furlong'" in add(write_projected(tmp_path / "c.nc", "furlong", 0, 0.0), fails=True)
 
 
-def test_grads_are_not_called_degrees(wcs, tmp_path):
+def test_grads_become_degrees(wcs, tmp_path):
     add(write_tiff(tmp_path / "c.tif", transform=Affine(0.1, 0, 0, 0, -0.1, 55), crs="EPSG:4807"))
-    assert wcs.get(format="netCDF").netcdf["lat"].units == "grad"
+    file = wcs.get(format="netCDF").netcdf
+    assert (file["lat"].units, file["lat"][0]) == ("degrees_north", pytest.approx(54.95 * 0.9))
+    assert file["crs"].longitude_of_prime_meridian == pytest.approx(2.33722917)
+    assert "grad" not in file["crs"].crs_wkt
 
 
 def test_a_rotated_pole_is_never_lost_in_a_geotiff(wcs, tmp_path):

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +14,13 @@ from affine import Affine
 from rasterio.enums import ColorInterp
 
 from .. import int64
-from ..crs import Crs
 from ..errors import Refusal
 from ..model import Block, Cells, Raster
 from ..reading import TILE, Reader
-from ..sources.gdal import ERRORS
 from . import tiff_layout
 from .format import About, require_one_plane, unfit
+from .gdal import writing
+from .tiff_crs import can_hold, spelling
 from .tiff_layout import TiffLayout
 
 _CODECS = {None: "none", "huffman": "ccittrle"}
@@ -86,16 +85,6 @@ def _shares_nodata(result: Raster) -> bool:
 
 
 @contextmanager
-def writing() -> Iterator[None]:
-    """Everything goes in the one file, and a failure to write is an OSError."""
-    try:
-        with rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_TIFF_INTERNAL_MASK="YES"):
-            yield
-    except ERRORS as error:
-        raise OSError(f"GDAL could not write: {error}") from error
-
-
-@contextmanager
 def create(path: Path | str, result: Raster, attribution: str, layout: TiffLayout) -> Iterator[Any]:
     """An open GeoTIFF with all of the result but its cells."""
     grid, fields = result.grid, result.fields
@@ -112,7 +101,7 @@ def create(path: Path | str, result: Raster, attribution: str, layout: TiffLayou
         else "if_needed",
     }
     if grid.crs:
-        profile |= {"crs": grid.crs.definition, "transform": Affine(*grid.transform)}
+        profile |= {"crs": spelling(grid.crs), "transform": Affine(*grid.transform)}
     if layout.tile:
         profile |= {"tiled": True, "blockxsize": layout.tile[0], "blockysize": layout.tile[1]}
     if layout.compression == "jpeg":
@@ -238,15 +227,3 @@ def _verify(path: Path, *, has_mask: bool) -> None:
                     )
                     if not length or offset + length > size:
                         raise OSError("GDAL left the file incomplete")
-
-
-@lru_cache(maxsize=256)
-def can_hold(crs: Crs | None) -> bool:
-    if crs is None or (crs.epsg and crs.epsg < 32767):
-        return True
-    with writing(), rasterio.MemoryFile() as memory:
-        memory.open(
-            "GTiff", 1, 1, 1, crs=crs.definition, transform=Affine.scale(2, -2), dtype="uint8"
-        ).close()
-        with memory.open() as file:
-            return bool(file.crs) and (file.crs.is_geographic or file.crs.is_projected)

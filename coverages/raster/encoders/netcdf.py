@@ -1,18 +1,17 @@
 """netCDF-4 by the CF conventions, for any number of dimensions."""
 
-import warnings
-from functools import lru_cache
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 
-from ..crs import Crs
 from ..model import Axis, Cells, Field, Raster
 from ..reading import TILE, Reader
 from ..sources.netcdf import LOCK
 from ..text import number, unique
+from .cf_crs import axis_attributes, grid_mapping, in_degrees
 from .format import About
 from .tiff_layout import TiffLayout
 
@@ -66,7 +65,8 @@ class _Header:
     """Everything but the cells. A sliced axis becomes a scalar coordinate."""
 
     def __init__(self, file: Any, result: Raster, sliced: frozenset[int], is_flipped: bool) -> None:
-        self._file, self._result, self._sliced = file, result, sliced
+        self._file, self._sliced = file, sliced
+        self._result = replace(result, grid=in_degrees(result.grid))
         self._is_flipped = is_flipped
         self._taken = {field.name for field in result.fields}
         self._auxiliary: list[str] = []
@@ -125,7 +125,7 @@ class _Header:
         names = self._result.dimension_names or usual
         # A rotated grid has no coordinates along its axes; the grid mapping's
         # GeoTransform places it.
-        described = [{}, {}] if grid.is_rotated else _axis_attributes(grid.crs)
+        described = [{}, {}] if grid.is_rotated else axis_attributes(grid.crs)
         return self._coordinate(0, names[0], x, described[0]), self._coordinate(
             1, names[1], y, described[1]
         )
@@ -161,7 +161,7 @@ class _Header:
         a, b, c, d, e, f = grid.transform
         variable = self._file.createVariable(self._name("crs"), "i4")
         variable.setncatts(
-            _cf(grid.crs) | {"GeoTransform": " ".join(map(number, (c, a, b, f, d, e)))}
+            grid_mapping(grid.crs) | {"GeoTransform": " ".join(map(number, (c, a, b, f, d, e)))}
         )
         variable[...] = 0
         return str(variable.name)
@@ -202,30 +202,3 @@ def _packing(field: Field) -> Cells:
         singles = doubles.astype("f4")
     was_single = (singles == doubles).all() and (singles.astype(str) != doubles.astype(str)).any()
     return singles if was_single else doubles
-
-
-@lru_cache(maxsize=256)
-def _cf(crs: Crs) -> dict[str, Any]:
-    # Where CF has no name for a parameter, crs_wkt has it all.
-    with warnings.catch_warnings(action="ignore"):
-        attributes: dict[str, Any] = crs.proj.to_cf()
-    return {key: value for key, value in attributes.items() if value is not None} | {
-        "spatial_ref": attributes["crs_wkt"]
-    }
-
-
-def _axis_attributes(crs: Crs | None) -> list[dict[str, str]]:
-    if crs is None:
-        return [{"long_name": "column"}, {"long_name": "row"}]
-    if crs.is_geographic and crs.proj.is_derived:
-        names, units = ("grid_longitude", "grid_latitude"), ("degrees", "degrees")
-    elif crs.is_geographic:
-        names = ("longitude", "latitude")
-        units = ("degrees_east", "degrees_north") if crs.period == 360 else (crs.unit, crs.unit)
-    else:
-        unit = {"ftUS": "US_survey_foot"}.get(crs.unit, crs.unit)
-        names, units = ("projection_x_coordinate", "projection_y_coordinate"), (unit, unit)
-    return [
-        {"standard_name": name, "units": unit, "axis": axis}
-        for name, unit, axis in zip(names, units, "XY", strict=True)
-    ]

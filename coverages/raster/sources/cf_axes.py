@@ -187,7 +187,9 @@ def _to_crs_units(variable: Any, mapping: Any, crs: Crs) -> float:
     units = text_attribute(variable, "units")
     own = float(crs.proj.axis_info[0].unit_conversion_factor)  # in metres or radians
     if crs.is_geographic:
-        return 1 / own if units.lower() in ("rad", "radian", "radians") else 1.0
+        if units.lower() in ("rad", "radian", "radians"):
+            return 1 / own
+        return (crs.period or 360) / 360 if units.lower().startswith("deg") else 1.0
     if metres := _metres(variable, mapping):
         return 1.0 if math.isclose(metres, own) else metres / own
     if units.lower() in ("", "1", "unknown", crs.unit):
