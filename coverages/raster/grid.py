@@ -111,6 +111,12 @@ class Grid:
         return bool(self.transform.b or self.transform.d)
 
     @property
+    def resolution(self) -> tuple[float, float]:
+        """A cell's sides, along a row and along a column."""
+        a, b, _, d, e, _ = self.transform
+        return math.hypot(a, d), math.hypot(b, e)
+
+    @property
     def labels(self) -> tuple[str, str]:
         return self.crs.labels if self.crs else ("i", "j")
 
@@ -140,8 +146,11 @@ class Grid:
 
     def resized(self, width: int, height: int) -> "Grid":
         """The same outer edges around another number of cells."""
+        return self.stretched(width, height, self.width / width, self.height / height)
+
+    def stretched(self, width: int, height: int, across: float, down: float) -> "Grid":
+        """From the same corner, with cells that span `across` and `down` of these."""
         a, b, c, d, e, f = self.transform
-        across, down = self.width / width, self.height / height
         return Grid(
             width, height, Transform(a * across, b * down, c, d * across, e * down, f), self.crs
         )

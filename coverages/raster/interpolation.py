@@ -1,103 +1,191 @@
-"""Linear, cubic and average interpolation, by GDAL's warper."""
+"""Linear, cubic and average interpolation, with the kernels of GDAL's warper.
 
-from typing import Any
+They work on the very points that nearest does, so they know nothing of CRSs, seams or poles.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-import rasterio
-from affine import Affine
-from rasterio.enums import Resampling
-from rasterio.vrt import WarpedVRT
 
-from .grid import Grid, Window
-from .mapping import TOLERANCE
-from .model import Block, Cells, Field, Mask
-from .planning import Plan
+from .grid import SNAP
+from .model import Block, Cells, Field, Mask, Raster
 
-_KERNELS = {"linear": Resampling.bilinear, "cubic": Resampling.cubic, "average": Resampling.average}
-_FLAT = "EPSG:3857"  # any CRS will do where source and result share one
+TAPS_AT_ONCE = 2**16  # which stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Spots:
+    """Columns and rows on a block, counted from its corner, and the kernel's width at each."""
+
+    cols: Cells
+    rows: Cells
+    across: Cells
+    down: Cells
+
+    def __getitem__(self, chosen: Cells | slice) -> "Spots":
+        return Spots(self.cols[chosen], self.rows[chosen], self.across[chosen], self.down[chosen])
+
+
+def kernel_widths(density: tuple[float, float]) -> tuple[float, float]:
+    """Linear and cubic widen for a coarser result, so that they pass over no cell."""
+    across, down = density
+    return (1.0, 1.0) if max(density) <= 1 / 0.95 else (max(across, 1.0), max(down, 1.0))
 
 
 def interpolate(
-    plan: Plan, block: Block, area: Window, target: Grid, turns: Cells, out: Cells
-) -> Mask:
-    """Fills `out` from the block of an area. Gaps go in as NaN, which enters no sum."""
-    fields = plan.result.fields
-    values = block.cells.astype(np.result_type(block.cells.dtype, np.float32))
-    for field, plane, exact in zip(fields, values, block.cells, strict=True):
-        plane[field.missing(exact)] = np.nan
-    if block.valid is not None:
-        values[:, ~block.valid] = np.nan
-    # The warper has one mask for all the bands that it takes at once.
-    gaps = np.isnan(values)
-    groups = [values] if (gaps == gaps[0]).all() else np.split(values, len(values))
+    method: str, result: Raster, block: Block, spots: Spots, nearest: Block
+) -> Mask | None:
+    """Refines the cells that `nearest` has, and returns where they are valid.
 
-    warped = np.full(out.shape, np.nan, values.dtype)
-    for turn in np.unique(turns).tolist():  # and it does not follow longitudes past 180
-        source = plan.level.crop(area).shifted(-turn)
-        part = np.concatenate([_warp(plan, group, source, target) for group in groups])
-        np.copyto(warped, part, where=np.isnan(warped) | ((turns == turn) & ~np.isnan(part)))
+    A gap enters no sum. It stays a gap, unless an average finds data beside it.
+    """
+    shown = np.ones(spots.cols.shape, bool) if nearest.valid is None else nearest.valid
+    _, height, width = block.cells.shape
+    is_wanted = shown
+    if method == "average":
+        is_wanted = (abs(spots.cols - width / 2) < (width + spots.across) / 2) & (
+            abs(spots.rows - height / 2) < (height + spots.down) / 2
+        )
+    planes = [
+        _Plane(cells, field, block.valid)
+        for field, cells in zip(result.fields, block.cells, strict=True)
+    ]
+    sums = _convolve(method, planes, spots[is_wanted])
 
-    gaps = np.isnan(warped)
-    for field, plane, result, gap in zip(fields, out, warped, gaps, strict=True):
-        if not field.is_float or field.colour == "alpha":
-            result[gap] = 0
-        if not field.is_float:
-            result = _rounded(result, field, plan.result.is_one_bit)
-        plane[:] = result
+    valid = shown.copy()
+    for field, out, values in zip(result.fields, nearest.cells, sums, strict=True):
+        is_found = ~np.isnan(values)
+        if method != "average":  # an infinity stays too
+            is_found &= ~field.missing(out[is_wanted]) & np.isfinite(out[is_wanted])
+        is_set = is_wanted.copy()
+        is_set[is_wanted] = is_found
         if field.nodata is not None:
-            plane[gap] = field.nodata
-    return np.asarray(~gaps.all(axis=0))
+            out[~shown] = field.nodata
+        out[is_set] = _as_cells(values[is_found], field, result.is_one_bit)
+        valid |= is_set
+    return None if nearest.valid is None else valid
 
 
-def _warp(plan: Plan, values: Cells, source: Grid, target: Grid) -> Cells:
-    is_reprojected = source.crs is not target.crs
-    source_crs, target_crs = (
-        grid.crs.definition if grid.crs and is_reprojected else _FLAT for grid in (source, target)
-    )
-    across, down = plan.density
-    profile: dict[str, Any] = {
-        "width": source.width,
-        "height": source.height,
-        "count": len(values),
-        "dtype": values.dtype,
-    }
-    with rasterio.Env(), rasterio.MemoryFile() as memory:
-        with memory.open(
-            "GTiff",
-            transform=Affine(*source.transform),
-            crs=source_crs,
-            interleave="band",
-            **profile,
-        ) as file:
-            file.write(values)
-        with (
-            memory.open() as file,
-            WarpedVRT(
-                file,
-                src_crs=source_crs,
-                crs=target_crs,
-                transform=Affine(*target.transform),
-                width=target.width,
-                height=target.height,
-                src_nodata=np.nan,
-                nodata=np.nan,
-                resampling=_KERNELS[plan.interpolation],
-                tolerance=TOLERANCE,
-                # Left to itself, GDAL sizes the kernel block by block, which shows as seams.
-                XSCALE=1 / across,
-                YSCALE=1 / down,
-            ) as warped,
-        ):
-            cells: Cells = warped.read()
-    return cells
+class _Plane:
+    """One field's cells as flat doubles, with 0 in the gaps."""
+
+    def __init__(self, cells: Cells, field: Field, valid: Mask | None) -> None:
+        self.height, self.width = cells.shape
+        is_gap = field.missing(cells) | np.isinf(cells)
+        if valid is not None:
+            is_gap |= ~valid
+        self.values = cells.astype(np.float64).ravel()
+        self.values[is_gap.ravel()] = 0
+        self.presence = (~is_gap).astype(np.float64).ravel() if is_gap.any() else None
 
 
-def _rounded(values: Cells, field: Field, is_one_bit: bool) -> Cells:
+class _Taps:
+    """The cells along one axis that each spot draws on, and their weights. Both by tap and spot."""
+
+    def __init__(self, method: str, positions: Cells, widths: Cells, size: int) -> None:
+        half = widths * _RADIUS[method]
+        first = np.floor(positions - half + (0 if method == "average" else 0.5))
+        cells = first + np.arange(_tap_count(method, widths))[:, None]
+        if method == "average":
+            weights = np.minimum(cells + 1, positions + half) - np.maximum(cells, positions - half)
+            weights[weights < SNAP * np.minimum(widths, 1)] = 0
+        else:
+            weights = _KERNELS[method](abs(cells + 0.5 - positions) / widths)
+        self.is_cut = (first < 0) | (cells[-1] >= size)
+        if self.is_cut.any():
+            weights[(cells < 0) | (cells >= size)] = 0
+            cells = cells.clip(0, size - 1)
+        with np.errstate(invalid="ignore"):
+            self.weights = weights / weights.sum(axis=0)
+        self.cells = cells.astype(np.intp)
+
+
+def _triangle(distance: Cells) -> Cells:
+    weights: Cells = np.maximum(1 - distance, 0)
+    return weights
+
+
+def _catmull_rom(distance: Cells) -> Cells:
+    near = 1 + distance * distance * (1.5 * distance - 2.5)
+    far = -0.5 * (distance - 1) * np.maximum(2 - distance, 0) ** 2
+    weights: Cells = np.where(distance < 1, near, far)
+    return weights
+
+
+_KERNELS = {"linear": _triangle, "cubic": _catmull_rom}
+_RADIUS = {"linear": 1, "cubic": 2, "average": 0.5}
+
+
+def _tap_count(method: str, widths: Cells) -> int:
+    return math.ceil(2 * _RADIUS[method] * float(widths.max())) + (method == "average")
+
+
+def _convolve(method: str, planes: list[_Plane], spots: Spots) -> Cells:
+    """Each plane's weighted mean at each spot; NaN where no cell counts."""
+    means = np.empty((len(planes), len(spots.cols)))
+    for chosen in _batches(method, spots):
+        batch = spots[chosen]
+        cols = _Taps(method, batch.cols, batch.across, planes[0].width)
+        rows = _Taps(method, batch.rows, batch.down, planes[0].height)
+        for plane, out in zip(planes, means, strict=True):
+            mean, weight = _sum(plane.values, cols, rows, plane.width), np.ones(1)
+            if plane.presence is not None:
+                weight = _sum(plane.presence, cols, rows, plane.width)
+                with np.errstate(invalid="ignore", divide="ignore"):
+                    mean /= weight
+            if method == "cubic":  # its negative weights would overshoot beside a gap
+                is_narrow = (batch.across == 1) & (batch.down == 1)
+                is_whole = (abs(weight - 1) < 1e-9) & ~cols.is_cut & ~rows.is_cut
+                is_partial = is_narrow & ~is_whole | (weight < 0.25)
+                mean[is_partial] = _convolve("linear", [plane], batch[is_partial])[0]
+            out[chosen] = mean
+    return means
+
+
+def _batches(method: str, spots: Spots) -> Iterator[Cells]:
+    """Indices of spots with kernels of like size, so that a few wide ones do not slow the rest."""
+    sizes = np.frexp(np.maximum(spots.across, 1))[1] * 64 + np.frexp(np.maximum(spots.down, 1))[1]
+    for size in np.flatnonzero(np.bincount(sizes)):
+        alike = np.flatnonzero(sizes == size)
+        taps = max(_tap_count(method, widths[alike]) for widths in (spots.across, spots.down))
+        step = max(TAPS_AT_ONCE // taps, 1)
+        for start in range(0, len(alike), step):
+            yield alike[start : start + step]
+
+
+def _sum(flat: Cells, cols: _Taps, rows: _Taps, width: int) -> Cells:
+    total = np.zeros(cols.cells.shape[1])
+    for row, weights in zip(rows.cells, rows.weights, strict=True):
+        line = flat.take(cols.cells + row * width, mode="wrap")
+        total += np.einsum("ij,ij->j", line, cols.weights) * weights
+    return total
+
+
+def _as_cells(values: Cells, field: Field, is_one_bit: bool) -> Cells:
     """Into the field's range, and never onto its nodata value."""
+    if field.is_float:
+        return _beside_nodata(
+            values.clip(np.finfo(field.dtype).min, np.finfo(field.dtype).max), field
+        )
     lowest, highest = np.iinfo(field.dtype).min, 1 if is_one_bit else np.iinfo(field.dtype).max
     # As a float, the highest 64-bit integer would be one too high.
-    cells: Cells = np.floor(values + 0.5).clip(lowest, np.nextafter(highest + 0.5, 0) // 1)
+    rounded = np.floor(values + 0.5).clip(lowest, np.nextafter(highest + 0.5, 0) // 1)
+    cells: Cells = rounded.astype(field.dtype)
     if field.nodata is not None:
+        hits = cells == field.nodata
         upwards = (values >= field.nodata) & (field.nodata < highest) | (field.nodata == lowest)
-        cells += (cells == field.nodata) * np.where(upwards, 1, -1)
+        cells[hits & upwards] += 1
+        cells[hits & ~upwards] -= 1
     return cells
+
+
+def _beside_nodata(values: Cells, field: Field) -> Cells:
+    """GDAL takes a float within half a millionth of nodata for nodata."""
+    if field.nodata is None or not math.isfinite(field.nodata):
+        return values
+    margin = max(abs(field.nodata) * 1e-6, float(np.finfo(np.float32).tiny))
+    hits = (values > field.nodata - margin) & (values < field.nodata + margin)
+    values[hits] = field.nodata - math.copysign(margin, field.nodata or -1)
+    return values

@@ -10,7 +10,7 @@ import numpy as np
 from .grid import SNAP, Box, Window
 from .model import Cells, Mask
 from .planning import Plan
-from .projection import project
+from .projection import project, strides, wrapped
 
 TOLERANCE = 0.01  # of a source cell; gdalwarp allows itself 0.125
 
@@ -27,6 +27,7 @@ class Points:
     col: int = 0
     row: int = 0
     is_on_globe: bool = True
+    nudge: float = 0.0  # added to each, so that a point on an edge is in the cell after it
 
     @cached_property
     def extremes(self) -> Box | None:
@@ -75,13 +76,12 @@ class Mapping:
         self.result, self.level = plan.result.grid, plan.level
         self._is_reprojected = self.result.crs is not self.level.crs
         self._period = self.level.crs.period if self.level.crs else None
-        col, row, width, height = plan.window
-        self._middle = plan.source.grid.transform.place(col + width / 2, row + height / 2)[0]
-        # In the source's own CRS, the result may lie a turn of the globe away.
-        self._turn = 0.0
-        if self._period and not self._is_reprojected:
-            centre = self.result.transform.place(self.result.width / 2, self.result.height / 2)[0]
-            self._turn = round((self._middle - centre) / self._period) * self._period
+        self._density = plan.density
+        # x is taken to the turn of the globe that has the source; on a global one, the window.
+        source = plan.source.grid
+        col, row, width, height = plan.window if self.level.period else source.whole
+        self._middle = source.transform.place(col + width / 2, row + height / 2)[0]
+        self._half_width = width * source.resolution[0] / 2
 
     @property
     def is_separable(self) -> bool:
@@ -106,7 +106,7 @@ class Mapping:
                 return points
         across, down = np.arange(window.width) + window.col, np.arange(window.height) + window.row
         cols, rows = self._exact(*np.meshgrid(across, down))
-        return Points(cols + SNAP, rows + SNAP, is_on_globe=not np.isnan(cols).any())
+        return Points(cols + SNAP, rows + SNAP, is_on_globe=not np.isnan(cols).any(), nudge=SNAP)
 
     def _from_lattice(self, window: Window, step: int) -> Points | None:
         across = _nodes(window.col, window.width, step)
@@ -123,21 +123,39 @@ class Mapping:
         here = window.within(Window(across[0], down[0], 0, 0))
         return Points(cols[here], rows[here], col, row)
 
-    def turns(self, points: Points) -> Cells:
-        """How far east of PROJ's answer each point lies on the source: whole turns of the globe."""
-        if not (self._period and self._is_reprojected):
-            return np.array(self._turn)
-        x = self.level.transform.place(points.cols + points.col, points.rows + points.row)[0]
-        turns: Cells = np.nan_to_num(np.round(x / self._period)).astype(float) * self._period
-        return turns
+    def spans(self, window: Window) -> tuple[Cells, Cells]:
+        """How many source columns and rows each cell spans."""
+        shape = window.height, window.width
+        if not self._is_reprojected:
+            across, down = self._density
+            return np.broadcast_to(across, shape), np.broadcast_to(down, shape)
+        # One sample serves a square of cells, which is fixed to the whole result.
+        side = min(max(min(self.result.width, self.result.height) // 64, 1), 8)
+        cols = (np.arange(window.width) + window.col) // side
+        rows = (np.arange(window.height) + window.row) // side
+        samples = np.meshgrid(*((np.unique(each) + 0.5) * side for each in (cols, rows)))
+        here = np.ix_(rows - rows[0], cols - cols[0])
+        across, down = (
+            np.nan_to_num(spans, nan=usual).clip(SNAP, min(max(usual, 8) * 8, size))[here]
+            for spans, usual, size in zip(
+                strides(self.result, self.level, *samples),
+                self._density,
+                self.level.whole[2:],
+                strict=True,
+            )
+        )
+        return across, down
 
     def _exact(self, col: Any, row: Any) -> tuple[Any, Any]:
         x, y = self.result.transform.place(col + 0.5, row + 0.5)
         if self._is_reprojected and self.result.crs and self.level.crs:
             x, y = project(x, y, self.result.crs, self.level.crs)
-            if self._period:
-                x -= np.round((x - self._middle) / self._period) * self._period
-        return self.level.transform.cell(x + self._turn, y)
+        if self._period:
+            away = x - self._middle
+            x = np.where(
+                abs(away) > self._half_width, self._middle + wrapped(away, self._period), x
+            )
+        return self.level.transform.cell(x, y)
 
 
 def _nodes(start: int, size: int, step: int) -> Cells:

@@ -39,6 +39,25 @@ class Field:
     def is_float(self) -> bool:
         return self.dtype.startswith("float")
 
+    @property
+    def is_packed(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
+
+    def unpacked(self) -> "Field":
+        """The field of real values, in single precision where that keeps every step apart."""
+        if not self.is_packed:
+            return self
+        is_short = np.can_cast(self.dtype, np.float32)
+        is_single = is_short and abs(self.offset) < abs(self.scale) * 2**18
+        dtype = "float32" if is_single else "float64"
+        return replace(self, dtype=dtype, nodata=math.nan, scale=1.0, offset=0.0)
+
+    def real_values(self, cells: Cells) -> Cells:
+        """Stored cells as doubles, unpacked, with NaN for nodata."""
+        values: Cells = cells.astype(np.float64) * self.scale + self.offset
+        values[self.missing(cells)] = np.nan
+        return values
+
     def missing(self, cells: Cells) -> Mask:
         absent: Mask = np.isnan(cells) if self.is_float else np.zeros(cells.shape, bool)
         return absent if self.nodata is None else absent | (cells == self.nodata)
@@ -119,6 +138,13 @@ class Raster:
     @property
     def nbytes(self) -> int:
         return self.grid.width * self.grid.height * self.planes * self.cell_bytes
+
+    def unpacked(self) -> "Raster":
+        fields = tuple(field.unpacked() for field in self.fields)
+        if fields == self.fields:
+            return self
+        palette = () if self.fields[0].is_packed else self.palette
+        return replace(self, fields=fields, palette=palette, is_one_bit=False)
 
     def fields_marking_gaps(self) -> tuple[tuple[Field, ...], bool]:
         """Fields that can say "no cell here", and whether they need a mask to do so."""

@@ -11,6 +11,7 @@ from .model import Block
 from .planning import Plan
 from .resampling import Resampler
 from .sources.store import Store
+from .unpacking import read_cells
 
 BLOCK_BYTES = 32 * 2**20
 WIDE_BYTES = 96 * 2**20  # what a worker's cache can spare for a row of a source's tiles
@@ -76,9 +77,8 @@ class Reader:
         else:
             cells = np.empty((len(result.fields), window.height, window.width), result.dtype)
         if plan.is_copy:
-            valid = self._store.read(
-                plan, at, window.moved(plan.window.col, plan.window.row), cells
-            )
+            area = window.moved(plan.window.col, plan.window.row)
+            valid = read_cells(self._store, plan, at, area, cells)
         else:
             valid = Resampler(plan, self._store, at).fill(window, cells)
         if self._progress:

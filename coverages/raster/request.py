@@ -17,11 +17,32 @@ class Subset:
 
 @dataclass(frozen=True)
 class Scale:
-    """A factor or a number of cells for one axis, or for both when `axis` is None."""
+    """A factor, a number of cells or a cell size for one axis; for both when `axis` is None."""
 
     axis: str | None
     factor: float | None = None
     size: int | None = None
+    resolution: float | None = None
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """What a 2.0 request says in other servers' words. It counts where no 2.0 key says it."""
+
+    box: tuple[float, ...] = ()  # x first
+    crs: str | None = None  # of the box
+    response_crs: str | None = None
+    time: Subset | None = None
+    scales: tuple[Scale, ...] = ()
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Fallback":
+        nested: dict[str, Any] = {
+            "box": tuple(stored["box"]),
+            "time": stored["time"] and Subset(**stored["time"]),
+            "scales": tuple(Scale(**scale) for scale in stored["scales"]),
+        }
+        return cls(**stored | nested)
 
 
 @dataclass(frozen=True)
@@ -58,6 +79,8 @@ class CoverageRequest:
     interpolation: str | None = None
     frame: Frame | None = None
     tiff: TiffOptions = TiffOptions()
+    unpack: bool = False
+    fallback: Fallback | None = None
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "CoverageRequest":
@@ -69,5 +92,6 @@ class CoverageRequest:
             "scales": tuple(Scale(**scale) for scale in stored["scales"]),
             "frame": frame and Frame(**frame),
             "tiff": TiffOptions(**stored["tiff"]),
+            "fallback": stored.get("fallback") and Fallback.from_dict(stored["fallback"]),
         }
         return cls(**stored | nested)

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from .grid import Box, Window
-from .interpolation import interpolate
+from .interpolation import Spots, interpolate, kernel_widths
 from .mapping import Mapping
 from .model import Block, Cells, Mask
 from .planning import Plan
+from .planning.plan import INTERPOLATIONS
 from .sources.store import Store, blank
+from .unpacking import read_cells
 
 SOURCE_BYTES = 16 * 2**20  # read at a time
 
@@ -29,8 +31,7 @@ class Resampler:
     def fill(self, window: Window, cells: Cells) -> Mask:
         is_separable = self._is_nearest and self._mapping.is_separable
         resample = self._by_lines if is_separable else self._by_points
-        # Nearest is quickest on parts that stay in the processor's cache.
-        side = 4096 if is_separable else 640 if self._is_nearest else 1024
+        side = 4096 if is_separable else 640  # points are quickest in the processor's cache
         parts = list(
             window.split(*(math.ceil(size / math.ceil(size / side)) for size in window[2:]))
         )
@@ -52,7 +53,7 @@ class Resampler:
             return self._keep(out, np.zeros(out.shape[1:], bool))
         cols, rows = cols - area.col, rows - area.row
         if area[2:] == window[2:] and _counts_up(cols) and _counts_up(rows):  # an overview fits
-            return self._store.read(self._plan, self._position, area, out)
+            return read_cells(self._store, self._plan, self._position, area, out)
         block = self._read(area, window)
         out[:] = block.cells.take(rows, 1, mode="clip").take(cols, 2, mode="clip")
         valid = ((rows >= 0) & (rows < area.height))[:, None] & (cols >= 0) & (cols < area.width)
@@ -63,31 +64,40 @@ class Resampler:
 
     def _by_points(self, window: Window, out: Cells) -> Mask | None:
         points = self._mapping.points(window)
-        area = points.extremes and self._area(points.extremes)
+        across, down = self._kernel_widths(window)
+        radius = INTERPOLATIONS[self._plan.interpolation]
+        reach = (
+            radius and math.ceil(radius * across.max()),
+            radius and math.ceil(radius * down.max()),
+        )
+        area = points.extremes and self._area(points.extremes, reach)
         if area is None:
             return self._keep(out, np.zeros(out.shape[1:], bool))
-        block = self._read(area, window)
-        if not self._is_nearest:
-            return interpolate(
-                self._plan,
-                block,
-                area,
-                self._mapping.result.crop(window),
-                self._mapping.turns(points),
-                out,
-            )
+        block = self._read(area, window, reach)
         index, inside = points.indices(area)
         for plane, source in zip(out, block.cells, strict=True):
             plane[:] = source.take(index, mode="wrap")
         valid = None if block.valid is None else block.valid.take(index)
-        if inside is None:
+        if inside is not None:
+            valid = self._keep(out, inside) & (True if valid is None else valid)
+        if self._is_nearest:
             return valid
-        return self._keep(out, inside) & (True if valid is None else valid)
+        cols = points.cols.astype(float) + (points.col - area.col - points.nudge)
+        rows = points.rows.astype(float) + (points.row - area.row - points.nudge)
+        spots, plan = Spots(cols, rows, across, down), self._plan
+        return interpolate(plan.interpolation, plan.result, block, spots, Block(out, valid))
 
-    def _area(self, extremes: Box) -> Window | None:
+    def _kernel_widths(self, window: Window) -> tuple[Cells, Cells]:
+        if self._plan.interpolation == "average":
+            return self._mapping.spans(window)
+        across, down = kernel_widths(self._plan.density)
+        shape = window.height, window.width
+        return np.broadcast_to(across, shape), np.broadcast_to(down, shape)
+
+    def _area(self, extremes: Box, reach: tuple[int, int] = (0, 0)) -> Window | None:
         """The source cells within these extremes, and as far beyond as interpolation reaches."""
         level = self._mapping.level
-        across, down = (reach and reach + 2 for reach in self._plan.reach)
+        across, down = (cells and cells + 2 for cells in reach)
         left, top, right, bottom = map(math.floor, extremes)
         area = Window(
             left - across, top - down, right - left + 2 * across + 1, bottom - top + 2 * down + 1
@@ -96,8 +106,8 @@ class Resampler:
             area._replace(row=0, height=level.height) if level.period else level.whole
         )
 
-    def _read(self, area: Window, window: Window) -> Block:
-        result, (across, down) = self._plan.result, self._plan.reach
+    def _read(self, area: Window, window: Window, reach: tuple[int, int] = (0, 0)) -> Block:
+        result, (across, down) = self._plan.result, reach
         size = (
             area.width
             * area.height
@@ -107,7 +117,7 @@ class Resampler:
         if size > SOURCE_BYTES and window[2:] != (1, 1) and not is_mostly_margin:
             raise _TooMuch
         cells = np.empty((len(result.fields), area.height, area.width), result.dtype)
-        return Block(cells, self._store.read(self._plan, self._position, area, cells))
+        return Block(cells, read_cells(self._store, self._plan, self._position, area, cells))
 
     def _keep(self, out: Cells, inside: Mask) -> Mask:
         if not inside.all():

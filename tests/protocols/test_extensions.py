@@ -30,7 +30,7 @@ def warped_like(answer, tmp_path, source, *arguments):
 
 def test_the_extensions_are_advertised_for_ogcs_suite(wcs, bands):
     root = wcs.capabilities().xml
-    assert sum("WCS_service-extension_" in profile for profile in find(root, "Profile")) == 4
+    assert sum("WCS_service-extension_" in profile for profile in find(root, "Profile")) == 5
     assert [uri.rpartition("/")[2] for uri in find(root, "CrsMetadata/crsSupported")] == [
         "32633",
         "4326",

@@ -32,11 +32,15 @@ _BY_NAME = {
         for each in FORMATS
         for name in (each.media_type, each.name)
     },
-    **dict.fromkeys(
-        ("image/tiff;application=geotiff", "image/geotiff", "gtiff", "tiff", "tif"), GEOTIFF
-    ),
+    **dict.fromkeys(("image/tiff;application=geotiff", "image/tiff;subtype=geotiff"), GEOTIFF),
+    **dict.fromkeys(("image/geotiff", "gtiff", "tiff", "tif"), GEOTIFF),
     **dict.fromkeys(("cog", "image/tiff;profile=cloud-optimized"), COG),
-    "application/x-netcdf": NETCDF,
+    **{
+        f"{kind}{mark}netcdf{version}": NETCDF
+        for kind in ("", "application/")
+        for mark in ("", "x-")
+        for version in ("", "4", "-4")
+    },
 }
 
 

@@ -4,16 +4,31 @@ import math
 
 import numpy as np
 
-from ..crs import Crs
+from ..crs import Crs, heights_in
 from ..errors import Refusal
 from ..grid import Box, Grid, Transform
 from ..model import Raster
-from ..projection import extent, footprint, project, project_box
-from ..request import Frame, Scale
-from .labels import X, Y, find_axis, labels
-from .subsetting import Selection
+from ..projection import footprint, project, project_box
+from ..request import CoverageRequest, Frame, Scale
+from .labels import X, Y, find_axis, labels, last_word
+from .subsetting import Selection, named_crs
 
 MAX_SIDE = 2**31 - 1  # GDAL's
+
+
+def output_crs(request: CoverageRequest, source: Grid) -> tuple[Crs | None, str | None]:
+    """The answer's CRS, and the client's name for it."""
+    # The CRS extension makes the subsetting CRS the default for the output.
+    named = request.output_crs if request.output_crs is not None else request.subsetting_crs
+    crs = named_crs(named, source, "OutputCrs-NotSupported")
+    ours, asked = source.crs and source.crs.heights, heights_in(request.output_crs or "")
+    if crs and ours and asked and ours != asked:
+        text = (
+            f"The values are in {ours}, and are not converted to {asked}. "
+            f"Name a CRS without heights, such as EPSG:{crs.epsg or 4326}."
+        )
+        raise Refusal("OutputCrs-NotSupported", text, named)
+    return crs, named
 
 
 def reprojected(selection: Selection, crs: Crs, named: str) -> Grid:
@@ -54,33 +69,67 @@ def _cell_size(source: Grid, crs: Crs, box: Box) -> float:
     assert source.crs
     corners = source.transform.place(np.array([0.0, source.width]), np.array([0.0, source.height]))
     x, y = project(*corners, source.crs, crs)
-    diagonal = math.hypot(x[1] - x[0], y[1] - y[0])
+    width = abs(x[1] - x[0])
+    if crs.period and width > (box.east - box.west) * 1.001:  # across the antimeridian
+        width = crs.period - width
+    diagonal = math.hypot(width, y[1] - y[0])
     across = math.hypot(box.east - box.west, box.north - box.south)
-    if not across / 2 < diagonal <= across * 1.001:  # a corner is lost, or beyond a seam or a pole
-        diagonal = across
-    return diagonal / math.hypot(source.width, source.height)
+    if across / 2 < diagonal <= across * 1.001:
+        return diagonal / math.hypot(source.width, source.height)
+    # A corner is lost, or beyond a seam or a pole. Twice the cells make up for the uneven stretch.
+    area = (box.east - box.west) * (box.north - box.south)
+    by_area = math.sqrt(area / (2 * source.width * source.height))
+    return min(by_area, across / math.hypot(source.width, source.height))
 
 
-def scaled(grid: Grid, scales: tuple[Scale, ...], raster: Raster, selection: Selection) -> Grid:
+def scaled(grid: Grid, request: CoverageRequest, raster: Raster, selection: Selection) -> Grid:
     counts = [grid.width, grid.height, *map(len, selection.steps)]
-    sizes: dict[int, int] = {}
-    for scale in scales:
+    chosen: dict[int, Scale] = {}
+    for scale in request.scales:
         for axis in (X, Y) if scale.axis is None else (_scaled_axis(scale.axis, grid, raster),):
-            if axis in sizes:
+            if axis in chosen:
                 text = f"The axis '{scale.axis}' is scaled twice. Name it once."
                 raise Refusal("InvalidParameterValue", text, scale.axis)
-            sizes[axis] = _scaled_count(counts[axis], scale)
-            if axis > Y and sizes[axis] != counts[axis]:
-                text = (
-                    f"Only the horizontal axes can be scaled. Trim or slice '{scale.axis}' instead."
-                )
-                raise Refusal("ScaleAxisUndefined", text, scale.axis)
-    size = sizes.get(X, grid.width), sizes.get(Y, grid.height)
-    return grid if size == (grid.width, grid.height) else grid.resized(*size)
+            chosen[axis] = scale
+    standard = set(chosen)
+    for scale in request.fallback.scales if request.fallback else ():
+        axis = _scaled_axis(scale.axis or "", grid, raster)
+        other = chosen.setdefault(axis, scale)
+        if (
+            axis not in standard
+            and _along(grid, axis, counts, other)[0] != (_along(grid, axis, counts, scale)[0])
+        ):
+            label = labels(raster, grid.crs)[axis]
+            text = f"The sizes and resolutions given for {label} disagree. Give one of them."
+            raise Refusal("InvalidParameterValue", text, label)
+
+    sizes = {axis: _along(grid, axis, counts, scale) for axis, scale in chosen.items()}
+    (width, across), (height, down) = (sizes.get(axis, (counts[axis], 1.0)) for axis in (X, Y))
+    if (width, height, across, down) == (grid.width, grid.height, 1, 1):
+        return grid
+    return grid.stretched(width, height, across, down)
+
+
+def _along(grid: Grid, axis: int, counts: list[int], scale: Scale) -> tuple[int, float]:
+    """The number of cells after scaling, and how many of the present ones each spans."""
+    count = counts[axis]
+    if axis > Y and (scale.resolution or _scaled_count(count, scale) != count):
+        text = f"Only the horizontal axes can be scaled. Trim or slice '{scale.axis}' instead."
+        raise Refusal("ScaleAxisUndefined", text, scale.axis)
+    if scale.resolution is None:
+        size = _scaled_count(count, scale)
+        return size, count / size
+    span = scale.resolution / grid.resolution[axis]
+    if math.isclose(span, 1):
+        return count, 1.0
+    # The cell size is kept exactly, with the last cell's centre still on the selected ones.
+    wanted = max(math.ceil(min(count / max(span, 1e-18), 1e18) - 0.5001), 1)
+    size = _scaled_count(1, Scale(scale.axis, size=wanted))
+    return size, span if span < count * 1.999 else count
 
 
 def _scaled_axis(label: str, grid: Grid, raster: Raster) -> int:
-    name = label.rpartition("/")[2]  # GeoServer's clients send a URI that ends in i or j
+    name = last_word(label)
     for axis in (
         find_axis(name, raster, grid.crs),
         find_axis(name, raster, raster.grid.crs),
@@ -105,7 +154,7 @@ def _scaled_count(count: int, scale: Scale) -> int:
 def framed(frame: Frame, source: Grid, box_crs: Crs | None, crs: Crs | None) -> Grid:
     box: Box | None
     if frame.box is None:
-        box = extent(source, crs) if crs and crs is not source.crs else source.bounds
+        box = footprint(source, crs) if crs and crs is not source.crs else source.bounds
     else:
         box = Box(*frame.box)
         if box_crs and crs and box_crs != crs:

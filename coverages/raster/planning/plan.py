@@ -8,11 +8,12 @@ import numpy as np
 from ..errors import Refusal
 from ..grid import SNAP, Grid, Window
 from ..model import Axis, Field, Raster
-from ..projection import extent, footprint
+from ..projection import extent, footprint, project, strides, wrapped
 from ..request import CoverageRequest
 from ..text import unique
-from .output import framed, reprojected, scaled
-from .subsetting import locate, named_crs, select
+from .fallback import completed
+from .output import framed, output_crs, reprojected, scaled
+from .subsetting import locate, select
 
 # Each method, and how many cells to either side it looks.
 INTERPOLATIONS = {"nearest": 0, "linear": 1, "cubic": 2, "average": 1}
@@ -35,7 +36,9 @@ class Plan:
     window: Window  # of the source cells that are needed
     is_copy: bool  # the result is exactly that window
     interpolation: str
+    unpacks: bool = False  # the result has real values where the source has packed ones
     overview: int | None = None
+    stride: tuple[float, float] = (1.0, 1.0)  # the source's cells under a usual one of the result
 
     @property
     def level(self) -> Grid:
@@ -46,12 +49,9 @@ class Plan:
 
     @property
     def density(self) -> tuple[float, float]:
-        """Cells read for each cell written, across and down."""
-        level, source, result = self.level, self.source.grid, self.result.grid
-        return (
-            self.window.width * level.width / source.width / result.width,
-            self.window.height * level.height / source.height / result.height,
-        )
+        """The level's cells under a usual one of the result, across and down."""
+        level, source, (across, down) = self.level, self.source.grid, self.stride
+        return across * level.width / source.width, down * level.height / source.height
 
     @property
     def reach(self) -> tuple[int, int]:
@@ -62,39 +62,44 @@ class Plan:
 
     @property
     def bytes_read(self) -> int:
-        return (
-            self.result.nbytes
-            if self.is_copy
-            else round(self.result.nbytes * math.prod(self.density))
-        )
+        if self.is_copy:
+            return self.result.nbytes
+        level, source, result = self.level, self.source.grid, self.result
+        share = level.width * level.height / (source.width * source.height)
+        cells = self.window.width * self.window.height * share
+        return round(cells * result.planes * result.cell_bytes)
 
 
 def make_plan(source: Raster, request: CoverageRequest) -> Plan:
+    request = completed(request, source)
     bands = _bands(source.fields, request.fields)
     interpolation = _interpolation(request.interpolation)
     selection = select(source, request)
     window, grid = selection.window, selection.grid
 
-    # The CRS extension makes the subsetting CRS the default for the output.
-    named = request.output_crs if request.output_crs is not None else request.subsetting_crs
-    crs = named_crs(named, source.grid, "OutputCrs-NotSupported")
+    crs, named = output_crs(request, source.grid)
     if request.frame:
         grid = framed(request.frame, source.grid, selection.crs, crs)
         window = _window_under(grid, source.grid)
     elif crs and named and crs is not source.grid.crs:
         grid = reprojected(selection, crs, named)
-    grid = scaled(grid, request.scales, source, selection)
+    grid = scaled(grid, request, source, selection)
 
     is_copy = _is_window(grid, source.grid, window) if request.frame else grid is selection.grid
     has_gaps = grid.crs is not source.grid.crs or (
         request.frame is not None and not _is_within(grid, source.grid)
     )
-    result = _result(source, grid, bands, selection.steps, has_gaps)
+    unpacks = request.unpack and any(source.fields[band].is_packed for band in bands)
+    offered = source.unpacked() if unpacks else source
+    result = _result(offered, grid, bands, selection.steps, has_gaps)
     sliced = frozenset(axis for axis in selection.sliced if axis > 1 or is_copy)
-    plan = Plan(source, result, bands, selection.steps, sliced, window, is_copy, interpolation)
+    plan = Plan(
+        source, result, bands, selection.steps, sliced, window, is_copy, interpolation, unpacks
+    )
     if is_copy:
         return plan
-    plan = replace(plan, overview=_overview(source, min(plan.density)))
+    stride = _stride(grid, source.grid, window)
+    plan = replace(plan, stride=stride, overview=_overview(source, min(stride)))
     if math.prod(plan.reach) > MAX_REACH**2:
         text = (
             f"The result is too coarse for {interpolation} interpolation. "
@@ -102,6 +107,31 @@ def make_plan(source: Raster, request: CoverageRequest) -> Plan:
         )
         raise Refusal("InterpolationMethodNotSupported", text, request.interpolation)
     return plan
+
+
+def _stride(result: Grid, source: Grid, window: Window) -> tuple[float, float]:
+    """The median over the part of the result that is on the source."""
+    if result.crs is source.crs or not (result.crs and source.crs):
+        a, b, _, d, e, _ = result.transform
+        cols, rows = source.transform._replace(c=0.0, f=0.0).cell(
+            np.array([a, b]), np.array([d, e])
+        )
+        return min(math.hypot(*cols), window.width), min(math.hypot(*rows), window.height)
+    shares = (np.arange(9) + 0.5) / 9
+    cols, rows = np.meshgrid(shares * result.width, shares * result.height)
+    across, down = strides(result, source, cols, rows)
+    x, y = project(*result.transform.place(cols, rows), result.crs, source.crs)
+    middle = source.transform.place(source.width / 2, source.height / 2)[0]
+    cols, rows = source.transform.cell(middle + wrapped(x - middle, source.crs.period), y)
+    is_on = (cols >= 0) & (cols <= source.width) & (rows >= 0) & (rows <= source.height)
+    is_on &= np.isfinite(across + down)
+    overall = window.width / result.width, window.height / result.height
+    if not is_on.any():
+        return overall
+    usual = np.minimum(np.median([across[is_on], down[is_on]], axis=1), window[2:])
+    # gdalwarp goes by the overall ratio, so that counts where it is about right.
+    chosen = np.where(np.isclose(overall, usual, rtol=0.25, atol=0), overall, usual)
+    return float(chosen[0]), float(chosen[1])
 
 
 def _bands(fields: tuple[Field, ...], intervals: tuple[tuple[str, str], ...]) -> tuple[int, ...]:

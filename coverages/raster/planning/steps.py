@@ -22,12 +22,14 @@ def invalid(subset: Subset, text: str) -> Refusal:
     return Refusal("InvalidSubsetting", text, subset.axis)
 
 
-def interval(subset: Subset, *, in_degrees: bool = False) -> tuple[float, float]:
+def interval(
+    subset: Subset, *, in_degrees: bool = False, is_longitude: bool = False
+) -> tuple[float, float]:
     """The subset's bounds as numbers; infinite where it is open."""
     low = -math.inf if subset.low is None else _number(subset.low, subset, in_degrees)
     high = math.inf if subset.high is None else _number(subset.high, subset, in_degrees)
     if low > high:
-        cure = " To cross the antimeridian, run past 180, as in (170,190)." if in_degrees else ""
+        cure = " To cross the antimeridian, run past 180, as in (170,190)." if is_longitude else ""
         raise invalid(subset, _reversed(subset) + cure)
     return low, high
 
@@ -73,8 +75,9 @@ def _by_value(axis: Axis, subset: Subset) -> range:
 
 
 def _number(text: str, subset: Subset, in_degrees: bool) -> float:
-    if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
-        return float(text)
+    plain = re.sub("(?<=[eE]) ", "+", text)  # a + that was not escaped in a URL
+    if _NUMBER.fullmatch(plain) and math.isfinite(float(plain)):
+        return float(plain)
     if in_degrees and (match := _DEGREES.fullmatch(text[:50])):
         sign, degrees, minutes, seconds, side = match.groups()
         value = float(degrees) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
@@ -85,4 +88,7 @@ def _number(text: str, subset: Subset, in_degrees: bool) -> float:
 
 
 def _reversed(subset: Subset) -> str:
-    return f"The low bound of {subset.axis}, {subset.low}, is above the high one, {subset.high}."
+    return (
+        f"The low bound of {subset.axis}, {subset.low}, is above the high one, {subset.high}. "
+        "Give the lower first."
+    )

@@ -1,17 +1,20 @@
 """Which cells a request's trims and slices select."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .. import crs as crss
 from ..crs import Crs
 from ..errors import Refusal
 from ..grid import SNAP, Box, Grid, Window
 from ..model import Raster
-from ..projection import footprint, project_box, spans_globe, transformer
+from ..projection import extent, footprint, project_box, transformer
 from ..request import CoverageRequest, Subset
 from ..text import number
-from .labels import X, Y, find_axis, is_degrees, labels
+from .labels import X, Y, find_axis, is_degrees, is_time, labels, other_reading
 from .steps import interval, invalid, select_steps
 
 _OPEN = (-math.inf, math.inf)
@@ -48,6 +51,35 @@ def named_crs(text: str | None, grid: Grid, code: str) -> Crs | None:
 
 
 def select(raster: Raster, request: CoverageRequest) -> Selection:
+    """Where x is the northing, X may mean that or the easting. The coverage's extent decides."""
+    respelled = tuple(_respelled(subset, raster, request) for subset in request.subsets)
+    if respelled == request.subsets:
+        return _select(raster, request)
+    readings = []
+    for subsets in (request.subsets, respelled):
+        with suppress(Refusal):
+            readings.append(_select(raster, replace(request, subsets=subsets)))
+    if len(readings) == 2 and readings[0] != readings[1]:
+        spelled, label = next(
+            (subset.axis, other.axis)
+            for subset, other in zip(request.subsets, respelled, strict=True)
+            if subset != other
+        )
+        text = (
+            f"'{spelled}' could mean either axis, since this CRS calls another one '{label}'. "
+            "Write E for the easting and N for the northing."
+        )
+        raise Refusal("InvalidAxisLabel", text, spelled)
+    return readings[0] if readings else _select(raster, request)
+
+
+def _respelled(subset: Subset, raster: Raster, request: CoverageRequest) -> Subset:
+    named, crs = subset.crs or request.subsetting_crs, raster.grid.crs
+    label = other_reading(subset.axis, crss.requested(named, crs) if named and crs else crs)
+    return replace(subset, axis=label) if label else subset
+
+
+def _select(raster: Raster, request: CoverageRequest) -> Selection:
     grid = raster.grid
     subsets, crs = _by_axis(raster, request)
     steps = tuple(
@@ -62,7 +94,9 @@ def select(raster: Raster, request: CoverageRequest) -> Selection:
 
     in_degrees = bool(crs and crs.is_geographic)
     (west, east), (south, north) = (
-        interval(subsets[axis], in_degrees=in_degrees) if axis in subsets else _OPEN
+        interval(subsets[axis], in_degrees=in_degrees, is_longitude=in_degrees and axis == X)
+        if axis in subsets
+        else _OPEN
         for axis in (X, Y)
     )
     box = Box(west, south, east, north)
@@ -118,11 +152,7 @@ def _by_axis(raster: Raster, request: CoverageRequest) -> tuple[dict[int, Subset
     horizontal: list[Crs | None] = []
     for subset in request.subsets:
         crs, axis = default, find_axis(subset.axis, raster, default)
-        if (
-            subset.crs
-            and (axis is None or axis <= Y)
-            and subset.axis.lower() not in ("t", "time", "ansi")
-        ):
+        if subset.crs and (axis is None or axis <= Y) and not is_time(subset.axis):
             crs = named_crs(subset.crs, raster.grid, unsupported)
             axis = find_axis(subset.axis, raster, crs)
         if axis is None and crs is not raster.grid.crs:  # MapServer takes the native labels too
@@ -148,34 +178,41 @@ def _by_axis(raster: Raster, request: CoverageRequest) -> tuple[dict[int, Subset
 def _to_native(box: Box, crs: Crs, grid: Grid) -> tuple[Box | None, Box | None]:
     """The part of a box that is on the coverage: in its own CRS, and in the coverage's."""
     assert grid.crs
-    extent = footprint(grid, crs)
-    if extent is None:
+    usual = footprint(grid, crs)
+    if usual is None:
         return None, None
-    bounded = Box(
-        *(bound if math.isfinite(bound) else edge for bound, edge in zip(box, extent, strict=True))
-    )
-    if crs.period:
-        if extent.east - extent.west >= crs.period:
-            extent = extent._replace(west=bounded.west, east=bounded.west + crs.period)
-        else:
-            turns = (extent.shifted(turn) for turn in (0.0, -crs.period, crs.period))
-            extent = next((turned for turned in turns if box.clipped(turned)), extent)
-    elif spans_globe(grid):
-        extent = bounded  # the coverage goes on beyond the area that this CRS is meant for
-    inside = box.clipped(extent)
+    # An open side ends with the footprint, but a stated one may lie as far out as cells do.
+    whole = usual if usual.clipped(box) == box else extent(grid, crs) or usual
+    reach = Box(*np.where(np.isfinite(box), whole, usual).tolist())
+    inside = _overlap(box, reach, crs.period) if crs.period else box.clipped(reach)
     return inside, inside and project_box(inside, crs, grid.crs)
 
 
+def _overlap(box: Box, reach: Box, period: float) -> Box | None:
+    """Of a box and a coverage's extent, which may be a turn of the globe apart."""
+    if reach.east - reach.west >= period * (1 - 1e-9):
+        west = box.west if math.isfinite(box.west) else reach.west
+        east = west + period if math.isfinite(box.east) or west >= reach.east else reach.east
+        return box.clipped(reach._replace(west=west, east=east))
+    turns = (reach.shifted(turn) for turn in (0.0, -period, period))
+    pieces = [piece for turned in turns if (piece := box.clipped(turned))]
+    if len(pieces) < 2 or math.isinf(box.east - box.west):
+        return pieces[0] if pieces else None
+    if box.east - box.west >= period:
+        return pieces[0]._replace(west=reach.west, east=reach.east)
+    return Box.around([corner for piece in pieces for corner in piece.corners()])
+
+
 def _outside(grid: Grid, crs: Crs | None, box: Box, subsets: dict[int, Subset]) -> Refusal:
-    extent = footprint(grid, crs) if crs and crs is not grid.crs else grid.bounds
-    if extent is None:
+    bounds = footprint(grid, crs) if crs and crs is not grid.crs else grid.bounds
+    if bounds is None:
         return invalid(
             subsets.get(X) or subsets[Y], "The coverage has no place in the subsetting CRS."
         )
-    misses_y = box.south >= extent.north or box.north <= extent.south
-    misses_x = box.west >= extent.east or box.east <= extent.west
+    misses_y = box.south >= bounds.north or box.north <= bounds.south
+    misses_x = box.west >= bounds.east or box.east <= bounds.west
     axis = Y if X not in subsets or (misses_y and not misses_x) else X
-    span = f"{number(extent[axis])} to {number(extent[axis + 2])}"
+    span = f"{number(bounds[axis])} to {number(bounds[axis + 2])}"
     subset = subsets[axis]
     return invalid(
         subset, f"The subset is outside the coverage, whose {subset.axis} runs from {span}."
