@@ -39,6 +39,7 @@ _TEXTS = (
     "subsettingCrs",
     "outputCrs",
     "interpolation",
+    "unpack",
     *_LISTS,
     *TIFF_PARAMETERS,
 )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 from coverages.raster.errors import Refusal
-from coverages.raster.request import CoverageRequest, Scale, Subset, TiffOptions
+from coverages.raster.request import CoverageRequest, Fallback, Scale, Subset, TiffOptions
 
 from ..ows.errors import syntax_error
 from ..ows.kvp import Kvp, limited, missing
@@ -90,7 +90,11 @@ def describe_coverage(identifiers: list[str]) -> DescribeCoverage:
 
 
 def get_coverage(
-    values: Kvp, subsets: list[Subset], intervals: list[tuple[str, str]], scales: list[Scale]
+    values: Kvp,
+    subsets: list[Subset],
+    intervals: list[tuple[str, str]],
+    scales: list[Scale],
+    fallback: Fallback | None = None,
 ) -> GetCoverage:
     """`values` holds the parameters that are plain text, under their KVP names."""
     media_type, format = values.get("mediaType"), values.get("format")
@@ -108,6 +112,8 @@ def get_coverage(
         values.get("outputCrs", once=True),
         values.get("interpolation"),
         tiff=TiffOptions(*(values.get(name, f"geotiff:{name}") for name in TIFF_PARAMETERS)),
+        unpack=values.flag("unpack"),
+        fallback=fallback,
     )
     return GetCoverage(request, bool(media_type))
 
@@ -149,8 +155,12 @@ def to_size(axis: str, text: str) -> Scale:
     return Scale(axis, size=int(size))
 
 
+def to_resolution(axis: str, text: str) -> Scale:
+    return Scale(axis, resolution=_positive(text))
+
+
 def to_extent(axis: str, low: str, high: str) -> Scale:
-    count = _number(high) - _number(low) + 1
+    count = as_number(high) - as_number(low) + 1
     if not (count >= 1 and count.is_integer()):
         raise Refusal(
             "InvalidExtent",
@@ -167,13 +177,14 @@ def one_scaling(methods: list[list[Scale]]) -> list[Scale]:
 
 
 def _positive(text: str) -> float:
-    if not 0 < _number(text) < math.inf:
+    if not 0 < as_number(text) < math.inf:
         raise Refusal("InvalidScaleFactor", f"'{text}' is not a positive number.", text)
-    return _number(text)
+    return as_number(text)
 
 
-def _number(text: str) -> float:
+def as_number(text: str) -> float:
+    """NaN for anything else. A + that was not escaped in a URL arrives as a space."""
     try:
-        return float(text)
+        return float(re.sub("(?<=[eE]) ", "+", text))
     except ValueError:
         return math.nan
