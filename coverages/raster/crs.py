@@ -133,7 +133,7 @@ class Crs:
         parameters = self._conversion.params if self._conversion else []
         x, y = (
             sum(
-                each.value * each.unit_conversion_factor / unit
+                float(each.value) * each.unit_conversion_factor / unit
                 for each in parameters
                 if word in each.name.lower()
             )
