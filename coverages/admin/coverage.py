@@ -1,4 +1,4 @@
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 from django import forms
@@ -11,7 +11,7 @@ from django.shortcuts import redirect, render
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 
-from .. import facts, revisions
+from .. import access, facts
 from ..catalogue import STAFF, Viewer
 from ..exports import jobs
 from ..models import Coverage, Field, Source, Visibility
@@ -25,6 +25,10 @@ from .base import ForCurators, ModelAdmin, TabularInline, never, site_of
 from .health import advice, health
 
 _SAMPLE = 10  # files of a coverage that the list checks; its own page checks all
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if names[20:] else "")
 
 
 class FieldInline(ForCurators, TabularInline):
@@ -109,7 +113,9 @@ class CoverageAdmin(ForCurators, ModelAdmin):
 
     def save_model(self, request: HttpRequest, obj: Coverage, form: Any, change: bool) -> None:
         # Only these: the grid may have been read again since this row was loaded.
-        obj.save(update_fields=[name for name in form.fields if name != "groups"])
+        with access.recorded(obj.pk, request.user):
+            obj.save(update_fields=[name for name in form.fields if name != "groups"])
+            obj.groups.set(form.cleaned_data["groups"])
 
     def get_view_on_site_url(self, obj: Coverage | None = None) -> str | None:
         return obj.get_absolute_url() if obj else None  # Django's would guess the host
@@ -134,18 +140,31 @@ class CoverageAdmin(ForCurators, ModelAdmin):
             '<span class="health {0}">{0}</span>', health([row.frozen() for row in coverage.sample])
         )
 
-    @admin.action(description="Publish selected coverages")
+    @admin.action(description="Publish selected drafts")
     def publish(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        self.message_user(
-            request, f"{revisions.touch(selected, visibility=Visibility.PUBLIC)} published."
-        )
+        published: dict[str, list[str]] = defaultdict(list)
+        left: dict[str, list[str]] = defaultdict(list)
+        for pk, identifier in selected.values_list("pk", "identifier"):
+            before = access.publish(pk, request.user)
+            outcome = published if before.visibility == Visibility.DRAFT else left
+            outcome[before.once_published].append(identifier)
+        self.message_user(request, f"{sum(map(len, published.values()))} published.")
+        cure = "To open one to everyone, set its visibility to Public on its own page."
+        if names := published.get(Visibility.RESTRICTED):
+            text = f"Published as restricted, to the chosen groups only: {_some(names)}. {cure}"
+            self.message_user(request, text, messages.WARNING)
+        if names := left.get(Visibility.RESTRICTED):
+            text = f"{len(names)} left restricted, since only drafts are published: {_some(names)}."
+            self.message_user(request, f"{text} {cure}", messages.WARNING)
+        if names := left.get(Visibility.PUBLIC):
+            self.message_user(request, f"{len(names)} already public: {_some(names)}.")
 
     @admin.action(description="Withdraw selected coverages")
     def withdraw(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        self.message_user(
-            request,
-            f"{revisions.touch(selected, visibility=Visibility.DRAFT)} withdrawn to drafts.",
+        count = sum(
+            access.withdraw(pk, request.user) for pk in selected.values_list("pk", flat=True)
         )
+        self.message_user(request, f"{count} withdrawn to drafts.")
 
     @admin.action(description="Read the source again")
     def read_again(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:

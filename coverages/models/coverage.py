@@ -39,6 +39,8 @@ class Coverage(models.Model):
         help_text="The credit line. It goes into downloaded files too.",
     )
     visibility = models.CharField(max_length=10, choices=Visibility, default=Visibility.DRAFT)
+    # What publishing makes of this draft, if that is known; see access.py.
+    publish_as = models.CharField(max_length=10, blank=True, default="", editable=False)
     groups = models.ManyToManyField(
         Group, blank=True, help_text="Who may see it when it is restricted."
     )

@@ -3,16 +3,16 @@
 import math
 from typing import Any
 
-from django.db import transaction
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.viewsets import GenericViewSet
 
-from coverages import catalogue
+from coverages import access, catalogue
 from coverages.catalogue import Description, Viewer
 from coverages.models import Coverage
+from coverages.models.source import web_fence
 from coverages.raster.errors import Refusal, Unusable
 from coverages.raster.grid import Box
 from coverages.registration import Options, Verdict, register
@@ -97,7 +97,7 @@ class CoverageViews(GenericViewSet[Coverage]):
             files = allowed_files(path)
             if len(files) > 1 and not (given.get("series") or given.get("mosaic")):
                 raise Unusable("This folder has several files. Name one, or set series or mosaic.")
-            outcomes = register(files, Options(**given, is_strict=True))
+            outcomes = register(files, Options(**given, fence=web_fence(), is_strict=True))
         except Unusable as problem:
             raise Refusal("InvalidParameterValue", str(problem), "path") from None
         body = self._shown(outcomes[0].identifier)
@@ -111,10 +111,8 @@ class CoverageViews(GenericViewSet[Coverage]):
     )
     def partial_update(self, request: Request, pk: str) -> Response:
         coverage = self._find(pk)
-        with transaction.atomic():
-            form = EditSerializer(
-                Coverage.objects.select_for_update().get(pk=coverage.pk), request.data, partial=True
-            )
+        with access.recorded(coverage.pk, request.user):
+            form = EditSerializer(Coverage.objects.get(pk=coverage.pk), request.data, partial=True)
             form.is_valid(raise_exception=True)
             edited = form.save()
         return Response(self._shown(edited.identifier))
