@@ -2,11 +2,11 @@
 
 from django.urls import include, path, re_path
 
-from . import views
+from . import crs, health
 
 urlpatterns = [
-    re_path(r"^healthz/?$", views.health),
-    path("crs/<slug:digest>", views.crs_definition),
+    re_path(r"^healthz/?$", health.health),
+    path("crs/<slug:digest>", crs.definition),
     path("api/", include("protocols.api.urls")),
     path("", include("protocols.pages.urls")),
 ]
