@@ -65,7 +65,7 @@ class Description:
         sources = [row.frozen() for row in Source.objects.filter(coverage=self.pk)]
         # Newer sources under this grid would be cells in the wrong place.
         if not Coverage.objects.filter(pk=self.pk, revision=self.revision).exists():
-            raise SourceChanged(self.identifier)
+            raise SourceChanged
         return Store(sources, is_series=self.is_series)
 
     @property

@@ -1,6 +1,7 @@
 """From a request to an extraction, on a description that is true to the files."""
 
 import logging
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,12 +9,13 @@ from typing import TypeVar
 
 from . import catalogue
 from .catalogue import Description, Viewer
-from .raster.errors import Refusal, SourceChanged, Unusable
+from .raster.errors import Damaged, Refusal, SourceChanged, StillWritten, Unusable
 from .raster.extraction import Extraction
 from .raster.model import Raster
 from .raster.request import CoverageRequest
 from .raster.text import byte_size
 from .registration import refresh
+from .registration.damage import note_damage
 
 logger = logging.getLogger(__name__)
 
@@ -56,9 +58,14 @@ def up_to_date(identifier: str, viewer: Viewer, work: Callable[[Description], T]
             [coverage] = catalogue.current().find([identifier], viewer)
             try:
                 return work(coverage)
-            except SourceChanged:
-                refresh(coverage.pk)
+            except SourceChanged as change:
+                try:
+                    refresh(coverage.pk, needed=change.path)
+                except StillWritten:
+                    time.sleep(0.2)
     except Unusable as problem:
+        if isinstance(problem, Damaged):
+            note_damage(problem)
         logger.warning("%s cannot be read: %s %s", identifier, problem, problem.__cause__ or "")
         text = f"The coverage '{identifier}' cannot be read. {problem} Tell the service's provider."
         raise Refusal("NoApplicableCode", text, identifier) from None
@@ -95,7 +102,7 @@ def prepare(coverage: Description, request: CoverageRequest, site: str) -> Extra
         )
     except Refusal:
         if _has_changed(coverage):  # the request may be right for the file as it now is
-            raise SourceChanged(coverage.identifier) from None
+            raise SourceChanged(coverage.store.sources[0].path) from None
         raise
 
 

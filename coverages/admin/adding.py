@@ -8,6 +8,7 @@ from django.conf import settings
 from django.http import HttpRequest, JsonResponse
 
 from ..models import Visibility
+from ..models.source import web_fence
 from ..models.validators import validate_ncname, validate_text
 from ..raster.errors import NeedsCrs, Unusable
 from ..raster.text import MAX_NAME, printable
@@ -87,6 +88,7 @@ class AddForm(forms.Form):
             series="series" in given["join"],
             mosaic="mosaic" in given["join"],
             visibility=given["visibility"] or Visibility.DRAFT,
+            fence=web_fence() if given["path"] else None,
         )
         try:
             outcomes = register(self._paths(), options)

@@ -4,14 +4,22 @@ from collections.abc import Sequence
 
 from ..raster.sources.source import NETCDF, Source
 
+STATES = ("missing", "damaged", "changed", "fine")
 LARGE = 4096  # cells a side, from which a file's layout matters
 
 
 def health(sources: Sequence[Source]) -> str:
-    stamps = [source.current_stamp() for source in sources]
-    if not all(stamps):
+    """The worst state of any of them."""
+    return min(map(_state, sources), key=STATES.index, default="fine")
+
+
+def _state(source: Source) -> str:
+    version = source.version()
+    if not version.stamp:
         return "missing"
-    return "fine" if stamps == [source.stamp for source in sources] else "changed"
+    if source.known_damage(version):
+        return "damaged"
+    return "fine" if version.stamp == source.stamp else "changed"
 
 
 def advice(sources: Sequence[Source]) -> str:

@@ -5,6 +5,7 @@ from django.db import models
 
 from ..raster.grid import Window
 from ..raster.sources import source
+from ..raster.sources.fence import Fence
 from .coverage import Coverage, frozen
 
 _AS_THEY_ARE = (
@@ -16,7 +17,12 @@ _AS_THEY_ARE = (
     "block",
     "dimensions",
     "reversed",
+    "scanned",
 )
+
+
+def web_fence() -> Fence:
+    return Fence(tuple(settings.ROOTS), settings.DATA_DIR)
 
 
 class Source(models.Model):
@@ -35,6 +41,9 @@ class Source(models.Model):
     block = models.JSONField()
     dimensions = models.JSONField(default=list)
     reversed = models.JSONField(default=list)
+    is_fenced = models.BooleanField(default=False)  # it was registered through the web
+    scanned = models.BigIntegerField(default=0)
+    damage = models.JSONField(null=True)
 
     class Meta:
         ordering = ("pk",)  # later ones lie on top
@@ -55,6 +64,8 @@ class Source(models.Model):
             sidecars=[cls.stored(path) for path in file.sidecars],
             window=file.window,
             size=file.stamp[0],
+            is_fenced=file.fence is not None,
+            damage=file.damage,
             **{name: getattr(file, name) for name in _AS_THEY_ARE},
         )
 
@@ -63,5 +74,7 @@ class Source(models.Model):
             path=os.path.join(settings.DATA_DIR, self.path),
             sidecars=tuple(os.path.join(settings.DATA_DIR, path) for path in self.sidecars),
             window=Window(*self.window),
+            fence=web_fence() if self.is_fenced else None,
+            damage=self.damage and source.Damage(*frozen(self.damage)),
             **{name: frozen(getattr(self, name)) for name in _AS_THEY_ARE},
         )

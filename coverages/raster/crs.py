@@ -40,6 +40,9 @@ class Crs:
 
     definition: str  # "EPSG:n" when that is exactly it, else WKT
 
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        return known, (self.definition,)
+
     @cached_property
     def proj(self) -> pyproj.CRS:
         """The horizontal part."""

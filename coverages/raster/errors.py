@@ -23,5 +23,22 @@ class NeedsCrs(Unusable):
     """A file that can be served once somebody names its CRS."""
 
 
+class StillWritten(Unusable):
+    """A file that somebody is writing to."""
+
+
+class Damaged(Unusable):
+    """A registered file that cannot be read. One that `is_harmful` must not be tried again."""
+
+    def __init__(self, text: str, path: str = "", is_harmful: bool = False) -> None:
+        super().__init__(text)
+        self.path = path
+        self.is_harmful = is_harmful
+
+
 class SourceChanged(Exception):
     """A file differs from what was registered, so its description is out of date."""
+
+    def __init__(self, path: str = "") -> None:
+        super().__init__(path)
+        self.path = path

@@ -17,6 +17,7 @@ from ..raster.encoders.tiff_crs import can_hold
 from ..raster.errors import NotRaster, Refusal, Unusable
 from ..raster.model import Raster
 from ..raster.sources.combine import Combination
+from ..raster.sources.fence import Fence
 from ..raster.sources.source import Scan
 from ..raster.text import ncname, unique
 from . import rows
@@ -33,6 +34,7 @@ class Options:
     mosaic: bool = False
     date_pattern: str = ""
     visibility: str = Visibility.PUBLIC
+    fence: Fence | None = None  # for files that are named through the web
     is_strict: bool = False  # a bad file raises, and a series or mosaic takes none of the others
 
 
@@ -175,7 +177,9 @@ class _Separate:
                 f"Another file is already served as '{options.identifier}'. "
                 "Choose another identifier."
             )
-        scans = rows.scan_with(path, options.crs, overrides=self._given.get("overrides_crs", False))
+        scans = rows.scan_with(
+            path, options.crs, options.fence, overrides=self._given.get("overrides_crs", False)
+        )
         with transaction.atomic():
             return [
                 Outcome(path, Verdict.ADDED, identifier)
@@ -234,7 +238,7 @@ class _Combiner:
             )
         self._has_changed = _apply(coverage, given) and bool(coverage.pk)
         coverage.is_mosaic |= options.mosaic
-        self._coverage = coverage
+        self._coverage, self._fence = coverage, options.fence
         self._known = {
             each.path: each
             for each in map(Source.frozen, coverage.sources.all() if coverage.pk else ())
@@ -257,7 +261,7 @@ class _Combiner:
                     coverage.identifier,
                 )
             ]
-        found = rows.scan_member(coverage, path, self._bands)
+        found = rows.scan_member(coverage, path, self._fence, self._bands)
         kept = [] if self._combination else list(self._known.values())
         combination = self._combination or rows.combination_of(coverage, found.raster, kept)
         combination.add(found)

@@ -6,19 +6,13 @@ from pathlib import Path
 
 from django.conf import settings
 
+from ..models.source import web_fence
 from ..raster.errors import Unusable
 from .discovery import RASTERS, files_in
 
 
 def is_allowed(path: str | Path) -> bool:
-    """Judged by where a path really leads, through every link and `..`."""
-    real = Path(os.path.realpath(path))
-    # A root above the data folder does not open the database, uploads and results.
-    is_ours = real.is_relative_to(settings.DATA_DIR)
-    return any(
-        real.is_relative_to(root) and (settings.DATA_DIR in root.parents or not is_ours)
-        for root in settings.ROOTS
-    )
+    return web_fence().holds(path)
 
 
 def resolve(text: str) -> Path:

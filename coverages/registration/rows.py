@@ -7,29 +7,35 @@ from django.db import transaction
 
 from ..models import Coverage, Field, Source
 from ..raster.crs import identify
-from ..raster.errors import NeedsCrs, Unusable
+from ..raster.errors import Damaged, NeedsCrs, StillWritten, Unusable
 from ..raster.model import Raster
 from ..raster.sources import source
 from ..raster.sources.combine import Combination, as_step
-from ..raster.sources.scan import scan
+from ..raster.sources.fence import Fence
+from ..raster.sources.scanner import scan
+from ..raster.sources.turns import one_at_a_time
 from ..raster.text import unique
+from .damage import note_damage
 
 
-def scan_with(path: str, crs: str, *, overrides: bool) -> list[source.Scan]:
+def scan_with(path: str, crs: str, fence: Fence | None, *, overrides: bool) -> list[source.Scan]:
     """`crs` serves a file that has none, and any file when it `overrides`."""
     if not (crs and overrides):
         try:
-            return scan(path)
+            return scan(path, None, fence)
         except NeedsCrs:
             if not crs:
                 raise
-    return scan(path, identify(crs))
+    return scan(path, identify(crs), fence)
 
 
-def scan_member(coverage: Coverage, path: str, bands: tuple[int | str, ...] = ()) -> source.Scan:
+def scan_member(
+    coverage: Coverage, path: str, fence: Fence | None, bands: tuple[int | str, ...] = ()
+) -> source.Scan:
     """A file's raster for this coverage: the one with these bands, or else the first."""
     options = coverage.options
-    scans = scan_with(path, options.get("crs", ""), overrides=options.get("overrides_crs", False))
+    overrides = options.get("overrides_crs", False)
+    scans = scan_with(path, options.get("crs", ""), fence, overrides=overrides)
     found = next((each for each in scans if set(each.source.bands) & set(bands)), scans[0])
     if coverage.is_series:
         return as_step(found, options.get("date_pattern", ""))
@@ -79,11 +85,17 @@ def _carry_edits(earlier: list[Field], fields: list[Field]) -> None:
         taken.add(field.name)
 
 
-def refresh(pk: int, *, force: bool = False) -> bool:
-    """Reads changed files again, or all when forced. Returns whether it had any to read."""
-    coverage = Coverage.objects.filter(pk=pk).first()
-    if coverage is None:
-        return False
+def refresh(pk: int, *, force: bool = False, needed: str | None = None) -> bool:
+    """Reads changed files again, or all when forced. Returns whether it had any to read.
+
+    A file that fails keeps its place. That is an error, unless another one is `needed`.
+    """
+    with one_at_a_time(pk):
+        coverage = Coverage.objects.filter(pk=pk).first()
+        return bool(coverage and _refresh(coverage, force, needed))
+
+
+def _refresh(coverage: Coverage, force: bool, needed: str | None) -> bool:
     sources = [row.frozen() for row in coverage.sources.all()]
     # A missing file keeps its place: it may come back, and the others still serve.
     changed = [
@@ -95,15 +107,32 @@ def refresh(pk: int, *, force: bool = False) -> bool:
         if force:
             raise Unusable("Its file is missing or cannot be read.")
         return False
-    scans = [scan_member(coverage, each.path, each.bands) for each in changed]
-    paths = {each.path for each in changed}
-    combination = combination_of(
-        coverage, scans[0].raster, [each for each in sources if each.path not in paths]
-    )
-    for found in scans:
-        combination.add(found)
-    with transaction.atomic():
-        latest = Coverage.objects.select_for_update().filter(pk=pk).first()
-        if latest and latest.revision == coverage.revision:  # else another process was quicker
-            save(latest, *combination.result())
+    scans, problems = {}, {}
+    for each in changed:
+        try:
+            scans[each.path] = _scan_again(coverage, each, force)
+        except Unusable as problem:
+            problems[each.path] = problem
+    if scans:
+        kept = [each for each in sources if each.path not in scans]
+        combination = combination_of(coverage, next(iter(scans.values())).raster, kept)
+        for found in scans.values():
+            combination.add(found)
+        with transaction.atomic():
+            latest = Coverage.objects.select_for_update().filter(pk=coverage.pk).first()
+            if latest and latest.revision == coverage.revision:  # else another process was quicker
+                save(latest, *combination.result())
+    for path, failure in problems.items():
+        if not isinstance(failure, StillWritten):
+            note_damage(Damaged(str(failure), path, getattr(failure, "is_harmful", False)))
+    for path, failure in problems.items():
+        if needed in (None, path):
+            raise failure
     return True
+
+
+def _scan_again(coverage: Coverage, file: source.Source, force: bool) -> source.Scan:
+    damage = file.known_damage(file.version())
+    if damage and damage.is_harmful and not force:
+        raise Damaged(damage.cause, file.path, is_harmful=True)
+    return scan_member(coverage, file.path, file.fence, file.bands)

@@ -12,11 +12,12 @@ from rasterio.enums import MaskFlags
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
-from ..errors import NotRaster, Unusable
+from ..errors import Damaged, NotRaster, Unusable
 from ..grid import Window
 from ..model import Cells, Mask
+from . import guard
 from .pool import Pool
-from .source import Source
+from .source import Source, Version
 
 ERRORS = (RasterioError, CRSError, CPLE_BaseError)
 
@@ -93,6 +94,7 @@ def has_mask(dataset: DatasetReader) -> bool:
 
 def read(
     source: Source,
+    version: Version,
     bands: list[Any],
     overview: int | None,
     window: Window,
@@ -105,16 +107,19 @@ def read(
         options: dict[str, Any] = {} if overview is None else {"overview_level": overview}
         if source.driver == "GTiff":  # the catalogue has the CRS, and parsing it is slow
             options["georef_sources"] = "NONE"
-        with rasterio.Env():
+        with guard.opening(source), rasterio.Env():
             return DatasetReader(source.path, driver=source.driver, **options)
 
     try:
-        with _pool.borrow((source.path, source.stamp, overview), open_source) as dataset:
+        with (
+            guard.reading(source, version),
+            _pool.borrow((source.path, source.fence, version, overview), open_source) as dataset,
+        ):
             area = rasterio.windows.Window(*window)
             dataset.read(bands, out=out, window=area)
             if with_mask and has_mask(dataset):
                 valid: Mask = dataset.read_masks(1, window=area) > 0
                 return valid
     except ERRORS as error:
-        raise Unusable("Its file is damaged.") from error
+        raise Damaged("Its file is damaged.", source.path) from error
     return None

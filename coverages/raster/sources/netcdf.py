@@ -1,22 +1,24 @@
 """The one place that opens source files with the netCDF library."""
 
 import math
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from typing import Any, cast
 
 import netCDF4
 import numpy as np
 
-from ..errors import Unusable
+from ..errors import Damaged, NeedsCrs, Unusable
 from ..grid import Window
 from ..model import Cells, nodata_value
+from . import guard, scanner
+from .fence import Fence
 from .pool import Pool
-from .source import Source
+from .source import Source, Version
+from .turns import Turn, one_at_a_time
 
-# netCDF and HDF5 are not thread-safe, even on different files.
-LOCK = threading.RLock()
+LOCK = Turn()  # netCDF and HDF5 are not thread-safe, even on different files
 
 _pool = Pool(16)  # each open variable has a chunk cache of its own
 
@@ -36,7 +38,7 @@ def _open(path: str) -> Any:
 def inspect(path: str) -> Iterator[Any]:
     try:
         _refuse_references(path)
-        with LOCK, _open(path) as dataset:
+        with _open(path) as dataset:
             yield dataset
     except (OSError, RuntimeError):
         raise Unusable("This netCDF file is damaged or incomplete. Copy it again.") from None
@@ -109,6 +111,7 @@ def fill_value(variable: Any) -> float | None:
 
 def read(
     source: Source,
+    version: Version,
     names: list[Any],
     nodata: list[float | None],
     position: tuple[int, ...],
@@ -121,14 +124,39 @@ def read(
         (window.row, window.height),
         *((step, 1) for step in position),
     ]
+
+    def open_source() -> Any:
+        with guard.opening(source):
+            return _open(source.path)
+
+    if source.scanned not in (0, version.changed[0]):
+        with one_at_a_time(source.path):
+            harm = _harm(source.path, source.fence, version)
+        if harm:
+            raise Damaged(harm, source.path, is_harmful=True)
     try:
-        with LOCK, _pool.borrow((source.path, source.stamp), lambda: _open(source.path)) as dataset:
+        with (
+            LOCK,
+            guard.reading(source, version),
+            _pool.borrow((source.path, source.fence, version), open_source) as dataset,
+        ):
             for name, marker, plane in zip(names, nodata, out, strict=True):
                 cells = _plane(dataset[name], source, spans)
                 _mark_missing(cells, dataset[name], marker)
                 plane[...] = cells
-    except (OSError, RuntimeError, IndexError) as error:
-        raise Unusable("Its file is damaged.") from error
+    except (OSError, RuntimeError, IndexError, SystemError, AttributeError, ValueError) as error:
+        raise Damaged("Its file is damaged.", source.path) from error
+
+
+@lru_cache(maxsize=100_000)
+def _harm(path: str, fence: Fence | None, version: Version) -> str:
+    """A file that was touched but kept its stamp may be damaged, so a child opens it first."""
+    try:
+        with suppress(NeedsCrs):
+            scanner.scan(path, None, fence)
+    except Damaged as problem:
+        return str(problem)
+    return ""
 
 
 def _plane(variable: Any, source: Source, spans: list[tuple[int, int]]) -> Cells:

@@ -130,16 +130,16 @@ def _read(
     cells: Cells,
     with_mask: bool,
 ) -> Mask | None:
-    source.verify()
+    version = source.verify()
     bands = [source.bands[band] for band in plan.bands]
     if source.driver == NETCDF:
         nodata = [plan.source.fields[band].nodata for band in plan.bands]
-        netcdf.read(source, bands, nodata, position, window, cells)
+        netcdf.read(source, version, bands, nodata, position, window, cells)
         return None
     if not with_mask and tiles.CACHE.suits(source, cells):
-        tiles.CACHE.read(source, bands, plan.overview, window, cells)
+        tiles.CACHE.read(source, version, bands, plan.overview, window, cells)
         return None
-    valid = gdal.read(source, bands, plan.overview, window, cells, with_mask)
+    valid = gdal.read(source, version, bands, plan.overview, window, cells, with_mask)
     if not with_mask or (alpha := plan.source.alpha) is None:
         return valid
     # GDAL makes a mask of alpha only in some types and band counts, and never beside nodata.
@@ -148,7 +148,13 @@ def _read(
     else:
         opacity = np.empty(cells.shape[1:], plan.source.fields[alpha].dtype)
         gdal.read(
-            source, [source.bands[alpha]], plan.overview, window, opacity[None], with_mask=False
+            source,
+            version,
+            [source.bands[alpha]],
+            plan.overview,
+            window,
+            opacity[None],
+            with_mask=False,
         )
     shown: Mask = opacity > 0
     return shown if valid is None else shown & valid

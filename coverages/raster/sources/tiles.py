@@ -15,14 +15,14 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from ..grid import Window
 from ..model import Cells
 from . import gdal
-from .source import Source
+from .source import Source, Version
 
 
 class TileCache:
     def __init__(self) -> None:
         self.capacity = 0  # in bytes
         self._tiles: OrderedDict[Hashable, Cells] = OrderedDict()
-        self._size = 0
+        self._size = self.hits = self.misses = 0
         self._lock = threading.Lock()
 
     def share_gdal_cache(self) -> None:
@@ -41,7 +41,13 @@ class TileCache:
         )
 
     def read(
-        self, source: Source, bands: list[Any], overview: int | None, window: Window, out: Cells
+        self,
+        source: Source,
+        version: Version,
+        bands: list[Any],
+        overview: int | None,
+        window: Window,
+        out: Cells,
     ) -> None:
         across, down = source.block
         width, height = source.window[2:] if overview is None else source.overviews[overview]
@@ -52,7 +58,7 @@ class TileCache:
             window.row + window.height,
         )
         by_cell = out.transpose(1, 2, 0)
-        layer = source.path, source.stamp, overview, out.dtype.char, *bands
+        layer = source.path, source.fence is None, version, overview, out.dtype.char, *bands
         for row in range(top - top % down, bottom, down):
             y0, y1 = max(top, row), min(bottom, row + down)
             for col in range(left - left % across, right, across):
@@ -62,7 +68,13 @@ class TileCache:
                     area = Window(col, row, min(across, width - col), min(down, height - row))
                     tile = np.empty((area.height, area.width, len(bands)), out.dtype)
                     gdal.read(
-                        source, bands, overview, area, tile.transpose(2, 0, 1), with_mask=False
+                        source,
+                        version,
+                        bands,
+                        overview,
+                        area,
+                        tile.transpose(2, 0, 1),
+                        with_mask=False,
                     )
                     self._put((layer, col, row), tile)
                 by_cell[y0 - top : y1 - top, x0 - left : x1 - left] = tile[
@@ -74,6 +86,9 @@ class TileCache:
             tile = self._tiles.get(key)
             if tile is not None:
                 self._tiles.move_to_end(key)
+                self.hits += 1
+            else:
+                self.misses += 1
             return tile
 
     def _put(self, key: Hashable, tile: Cells) -> None:

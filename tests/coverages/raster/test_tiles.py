@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coverages.raster.grid import Window
-from coverages.raster.sources.scan import scan
+from coverages.raster.sources.scanner import scan
 from coverages.raster.sources.tiles import TileCache
 from tests.support.files import noise, write_tiff
 from tests.support.wcs import same
@@ -53,5 +53,5 @@ def test_any_run_of_reads_agrees_with_gdal(
             window = data.draw(windows(file.width, file.height))
             expected = file.read(bands, window=rasterio.windows.Window(*window))
         cells = np.zeros_like(expected)
-        cache.read(found.source, bands, overview, window, cells)
+        cache.read(found.source, found.source.version(), bands, overview, window, cells)
         same(cells, expected)
