@@ -12,7 +12,7 @@ from .grid import Box, Grid
 
 Floats = NDArray[np.float64]
 
-FAR = 25  # radii of the globe from a projection's origin; beyond that it is running to infinity
+FAR = 12  # radii of the globe from a projection's origin; beyond that it is running to infinity
 
 
 @lru_cache(maxsize=256)
