@@ -6,6 +6,7 @@ Kombu's own filesystem transport lets a worker pick up a message that is half wr
 import json
 import time
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from queue import Empty
 from typing import Any
@@ -48,3 +49,12 @@ class Transport(virtual.Transport):  # type: ignore[misc]
     Channel = Channel
     polling_interval = 0.04
     driver_type = driver_name = "filesystem"
+    # Without an event loop, Celery's pool shares one lock, which a killed process never frees.
+    implements = virtual.Transport.implements.extend(asynchronous=True)
+
+    def register_with_event_loop(self, connection: Any, loop: Any) -> None:
+        def poll() -> None:
+            with suppress(Empty):
+                self.cycle.get(self._deliver)
+
+        loop.call_repeatedly(self.polling_interval, poll)

@@ -6,16 +6,15 @@ from datetime import timedelta
 from celery import current_app
 from django.db.models.functions import Now
 
-from ..models import Export, Status
 from . import jobs
 
-STUCK_AFTER = timedelta(seconds=10)
+STUCK_AFTER = timedelta(seconds=8)
 
 
 def stuck_workers() -> int:
-    """The live workers that have stayed idle while a job waits in their queue."""
-    waiting = Export.objects.filter(status=Status.ACCEPTED, created__lt=Now() - STUCK_AFTER)
-    return jobs.live_workers().filter(task="", queue__in=waiting.values("queue")).count()
+    """The live workers that stay idle while jobs wait for them and the broker answers."""
+    stuck = jobs.live_workers().filter(stalled__lt=Now() - STUCK_AFTER)
+    return stuck.values("name").distinct().count()
 
 
 def broker_is_reachable() -> bool:
@@ -25,7 +24,7 @@ def broker_is_reachable() -> bool:
     def ask() -> None:
         try:
             with current_app.connection_for_write() as broker:
-                broker.ensure_connection(max_retries=0).default_channel  # noqa: B018
+                broker.ensure_connection(max_retries=0)
         except Exception:  # each transport has its own family of errors
             return
         answered.set()

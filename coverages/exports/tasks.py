@@ -2,13 +2,16 @@
 
 import hashlib
 import logging
+import math
 import os
 import socket
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from celery import shared_task
+from celery import Task, shared_task
+from django.db import InterfaceError, OperationalError, connection
 from django.db.models import F
 from django.db.models.functions import Now
 
@@ -21,6 +24,8 @@ from . import jobs
 
 logger = logging.getLogger(__name__)
 
+OUTAGE = (OperationalError, InterfaceError)
+
 
 def worker_name(pid: int) -> str:
     return f"{socket.gethostname()}:{pid}"
@@ -30,24 +35,59 @@ class _Withdrawn(Exception):
     """The job was dismissed, or given to another worker."""
 
 
-@shared_task(name=jobs.TASK)  # type: ignore[untyped-decorator]
-def run(pk: str) -> None:
+@shared_task(name=jobs.TASK, bind=True)  # type: ignore[untyped-decorator]
+def run(task: Task, pk: str) -> None:
+    """A message only says that its queue has work. Whose turn it is, the database says."""
+    delivery = task.request.delivery_info
+    queue = delivery["routing_key"] if delivery else Export.objects.get(pk=pk).queue
     name = worker_name(os.getpid())
-    # Of two messages for one job, only the first finds it waiting.
-    waiting = Export.objects.filter(pk=pk, status=Status.ACCEPTED)
-    if not waiting.update(
-        status=Status.RUNNING, attempt=F("attempt") + 1, worker=name, started=Now(), heartbeat=Now()
-    ):
-        return
-    job = Export.objects.select_related("coverage").filter(pk=pk, worker=name).first()
-    if job is None:
-        return
     worker = Worker.objects.filter(name=name)
-    worker.update(task=job.path.name)
     try:
-        _Attempt(job).run()
+        if job := _take_next(queue, name):
+            Worker.objects.get_or_create(name=name, queue=queue, defaults={"heartbeat": Now()})
+            worker.update(task=job.path.name, stalled=None)
+            _Attempt(job).run()
+            _end_turn(job)
+    except OUTAGE as error:
+        logger.warning("A job is left to run again, since the database failed: %s", error)
     finally:
-        worker.update(task="")
+        # Until this is written, the keeper goes on vouching for the job.
+        _insist(lambda: worker.exclude(task="").update(task=""), math.inf)
+
+
+def _take_next(queue: str, worker: str) -> Export | None:
+    waiting = Export.objects.filter(queue=queue, status=Status.ACCEPTED)
+    while job := waiting.order_by("turn", "created").first():
+        if waiting.filter(pk=job.pk).update(  # of two workers, only one finds it waiting
+            status=Status.RUNNING,
+            attempt=F("attempt") + 1,
+            worker=worker,
+            started=Now(),
+            heartbeat=Now(),
+        ):
+            _end_turn(job)
+            taken = Export.objects.filter(pk=job.pk, worker=worker)
+            return taken.select_related("coverage").first()
+    return None
+
+
+def _end_turn(job: Export) -> None:
+    """Sends the client's other jobs behind everybody else's."""
+    others = Export.objects.filter(queue=job.queue, client=job.client, status=Status.ACCEPTED)
+    others.update(turn=Now())
+
+
+def _insist(write: Callable[[], int], seconds: float = 30) -> int:
+    """Outlasts a restart of the database."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return write()
+        except OUTAGE:
+            connection.close()
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
 
 
 class _Attempt:
@@ -62,8 +102,12 @@ class _Attempt:
             ending = jobs.ending(
                 Status.SUCCESSFUL, **up_to_date(job.coverage.identifier, STAFF, self._write)
             )
-            if self._row.update(**ending):
+            # The write may have been made although its answer was lost.
+            done = Export.objects.filter(pk=job.pk, status=Status.SUCCESSFUL, attempt=job.attempt)
+            if _insist(lambda: self._row.update(**ending) or done.count()):
                 return
+        except OUTAGE:
+            raise  # not the job's fault; the sweep removes its file unless it was recorded
         except _Withdrawn:
             pass
         except Refusal as refusal:
@@ -98,12 +142,16 @@ class _Attempt:
     def _report(self, share: float) -> None:
         if time.monotonic() - self._reported > 0.25:
             self._reported = time.monotonic()
-            if not self._row.update(progress=min(int(share * 100), 99), heartbeat=Now()):
-                raise _Withdrawn
+            try:
+                if not self._row.update(progress=min(int(share * 100), 99), heartbeat=Now()):
+                    raise _Withdrawn
+            except OUTAGE:  # the work needs no database, and the next report connects again
+                connection.close()
+                self._reported = time.monotonic() + 1
 
     def _fail(self, code: str, text: str) -> None:
         jobs.remove_files(self._job.path.name)  # first: the database may share a full disk
-        self._row.update(**jobs.ending(Status.FAILED, error_code=code, error=text))
+        _insist(lambda: self._row.update(**jobs.ending(Status.FAILED, error_code=code, error=text)))
 
 
 def _cause(error: OSError, path: Path) -> str:

@@ -1,5 +1,6 @@
-"""What a supervisor does each second, so that no job is lost and no file is left."""
+"""What a keeper does each second, so that no job is lost and no file is left."""
 
+from collections.abc import Collection
 from datetime import timedelta
 
 from django.conf import settings
@@ -8,20 +9,27 @@ from django.db.models.functions import Now
 
 from .. import kept
 from ..models import Export, Status, Worker
-from . import jobs
+from . import health, jobs
 
 MAX_CRASHES = 3
 RESEND_AFTER = timedelta(seconds=3)
+REPLACE_AFTER = timedelta(seconds=15)
 
 
-def vouch_for(workers: dict[str, str]) -> dict[str, str]:
-    """Keeps the heartbeat of live workers, by name and queue.
+def vouch_for(workers: dict[str, tuple[str, ...]]) -> dict[str, str]:
+    """Keeps the heartbeats of workers, given by name with their queues, and of their jobs.
 
     Returns the tasks they should drop.
     """
     rows = Worker.objects.filter(name__in=workers)
-    rows.update(heartbeat=Now())
-    busy = dict(rows.values_list("name", "task"))
+    due = [
+        Worker(name=name, queue=queue, heartbeat=Now())
+        for name, queues in workers.items()
+        for queue in queues
+    ]
+    if rows.update(heartbeat=Now()) < len(due):
+        Worker.objects.bulk_create(due, ignore_conflicts=True)
+    busy = dict(rows.exclude(task="").values_list("name", "task"))
     running = [
         job
         for job in Export.objects.filter(status=Status.RUNNING, worker__in=workers)
@@ -29,21 +37,34 @@ def vouch_for(workers: dict[str, str]) -> dict[str, str]:
     ]
     if running:
         Export.objects.filter(pk__in=[job.pk for job in running]).update(heartbeat=Now())
-    # A worker with nothing to do while a job waits means that its message was lost.
-    for queue in {workers[name] for name, task in busy.items() if not task}:
-        overdue = Export.objects.filter(
-            status=Status.ACCEPTED, queue=queue, heartbeat__lt=Now() - RESEND_AFTER
-        )
+    wanted = {job.path.name for job in running}
+    return {name: task for name, task in busy.items() if task not in wanted}
+
+
+def at_work(workers: Collection[str]) -> set[str]:
+    rows = Worker.objects.filter(name__in=workers).exclude(task="")
+    return set(rows.values_list("name", flat=True))
+
+
+def prompt(idle: Collection[str]) -> set[str]:
+    """An idle worker and a waiting job mean that a message was lost, or that the worker is stuck.
+
+    Sends the jobs again, and returns the workers that even this has long failed to move.
+    """
+    rows = Worker.objects.filter(name__in=idle, task="")
+    waiting = Export.objects.filter(status=Status.ACCEPTED)
+    queues = set(rows.filter(queue__in=waiting.values("queue")).values_list("queue", flat=True))
+    if queues and not health.broker_is_reachable():
+        queues = set()
+    if (excused := rows.exclude(queue__in=queues).exclude(stalled=None)).exists():
+        excused.update(stalled=None)
+    rows.filter(queue__in=queues, stalled=None).update(stalled=Now())
+    for queue in queues:
+        overdue = waiting.filter(queue=queue, heartbeat__lt=Now() - RESEND_AFTER)
         for job in overdue.order_by("created")[:5]:
             if overdue.filter(pk=job.pk).update(heartbeat=Now()) and not jobs.send(job):
                 break
-    wanted = {job.path.name for job in running}
-    return {name: task for name, task in busy.items() if task and task not in wanted}
-
-
-def pass_on(worker: str, successor: str) -> None:
-    """One that ended over a job is soon replaced, so clients may go on waiting for its queue."""
-    Worker.objects.filter(name=worker).exclude(task="").update(name=successor, task="")
+    return set(rows.filter(stalled__lt=Now() - REPLACE_AFTER).values_list("name", flat=True))
 
 
 def release(worker: str, *, crashed: bool) -> None:

@@ -3,6 +3,7 @@ from pathlib import Path
 
 from django.conf import settings
 from django.db import models
+from django.db.models.functions import Now
 
 from .coverage import Coverage
 
@@ -38,6 +39,7 @@ class Export(models.Model):
     crashes = models.PositiveSmallIntegerField(default=0)
     worker = models.CharField(max_length=300, blank=True)
     heartbeat = models.DateTimeField(null=True)  # when it was last sent, or known to be running
+    turn = models.DateTimeField(db_default=Now())  # since when its client has waited to be served
     error_code = models.CharField(max_length=50, blank=True)
     error = models.TextField(blank=True)
 
@@ -69,12 +71,16 @@ class Export(models.Model):
 
 
 class Worker(models.Model):
-    """A Celery worker that is ready. Its supervisor keeps the heartbeat."""
+    """A process that runs the jobs of a queue. Its keeper keeps the heartbeat."""
 
-    name = models.CharField(max_length=300, primary_key=True)
+    name = models.CharField(max_length=300)
     queue = models.CharField(max_length=10, choices=Queue)
     heartbeat = models.DateTimeField()
     task = models.CharField(max_length=50, blank=True)  # the job and attempt that it is busy with
+    stalled = models.DateTimeField(null=True)  # since when it has been idle although jobs wait
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=("name", "queue"), name="worker_of_queue"),)
 
     def __str__(self) -> str:
         return self.name

@@ -1,29 +1,28 @@
 """Large requests and exports on real Celery workers. No accepted job is lost."""
 
-import hashlib
 import re
 import resource
 import socket
-import sqlite3
 from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 import requests
 
-from tests.support.files import noise, write_tiff
+from tests.support.files import write_tiff
+from tests.support.jobs import (
+    CELLS,
+    ENDLESS,
+    SLOW,
+    assert_slow_result,
+    export,
+    files,
+    reaches,
+    result_of,
+    rows,
+)
 from tests.support.server import Redis, is_running, kill_tree, postgresql, until
 from tests.support.wcs import Answer, query_string, read_raster, same
 from tests.support.xml_requests import envelope, get_coverage
-
-CELLS = noise((1, 200, 300))
-# Seconds of work from a small file. Each source cell becomes 30 by 30.
-SLOW = {"coverage": "c", "scaleSize": "E(9000),N(6000)", "compression": "LZW"}
-ENDLESS = {
-    "coverage": "c",
-    "scaleSize": "E(30000),N(30000)",
-    "compression": "LZW",
-    "interpolation": "cubic",
-}
 
 
 @pytest.fixture
@@ -36,40 +35,6 @@ def redis():
     redis = Redis()
     yield redis
     redis.stop()
-
-
-def export(server, order):
-    response = requests.post(f"{server.url}/api/exports/", json=order)
-    assert response.status_code == 202, response.text
-    return response.headers["Location"]
-
-
-def reaches(url, *statuses):
-    return until(lambda: (job := requests.get(url).json())["status"] in statuses and job)
-
-
-def result_of(url):
-    job = reaches(url, "successful", "failed")
-    assert (job["error"], job["progress"]) == (None, 100)
-    content = requests.get(job["result"]).content
-    assert (len(content), hashlib.sha256(content).hexdigest()) == (job["size"], job["sha256"])
-    return read_raster(content)
-
-
-def assert_slow_result(url):
-    same(result_of(url).cells, CELLS.repeat(30, 1).repeat(30, 2))
-
-
-def files(server):
-    return [path.name for path in (server.data / "results").iterdir()]
-
-
-def rows(server, columns):
-    return (
-        sqlite3.connect(server.data / "gridhouse.sqlite3")
-        .execute(f"SELECT {columns} FROM coverages_export")
-        .fetchall()
-    )
 
 
 def test_a_waiting_client_gets_an_ordinary_answer_while_an_export_runs(start, source):
@@ -106,7 +71,7 @@ def test_waiting_clients_leave_room_for_small_ones_and_their_work_stops_when_the
     waiting = [socket.create_connection(("127.0.0.1", server.port)) for _ in range(40)]
     for connection in waiting:
         connection.sendall(f"GET /wcs?{query} HTTP/1.1\r\nHost: a\r\n\r\n".encode())
-    until(lambda: len(rows(server, "id")) == 16 and files(server))
+    until(lambda: len(rows(server, "id")) == 8 and files(server))
     same(server.get().raster.cells, CELLS)
     turned_away = server.get(**SLOW)
     assert (turned_away.exception[:2], turned_away.headers["Retry-After"]) == (

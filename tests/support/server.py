@@ -80,11 +80,11 @@ class Server:
         assert not (check and done.returncode), done.stdout + done.stderr
         return done
 
-    def spawn(self, *arguments, **options):
+    def spawn(self, *arguments, command=None, **options):
         with open(self.folder / "log", "a") as log:
             self._started.append(
                 subprocess.Popen(
-                    [*self._command, *arguments],
+                    [*(command or self._command), *arguments],
                     env=self.environment,
                     cwd=self.folder,
                     stdout=log,
@@ -103,14 +103,24 @@ class Server:
         assert requests.get(f"{self.url}/healthz", timeout=90).status_code == 200
         return self
 
+    def celery(self, *arguments):
+        """Celery's own command, with no supervisor."""
+        command = [sys.executable, "-m", "celery", "--workdir", TOP, "-A", "wcsproject"]
+        return self.spawn("worker", *arguments, command=command)
+
     def workers(self, queue):
         """The Celery processes that serve a queue."""
+        return self.children("worker", queue)
+
+    def children(self, role, argument=None):
         found = []
         for parent in self._started:
             with suppress(psutil.NoSuchProcess):
                 for child in psutil.Process(parent.pid).children():
                     with suppress(psutil.NoSuchProcess):
-                        found += [child] if child.cmdline()[-2:] == ["worker", queue] else []
+                        words = child.cmdline()[-2:]
+                        if words[:1] == [role] and argument in (None, words[-1]):
+                            found.append(child)
         return found
 
     def get(self, *subsets, coverage="c", headers=None, **more):
@@ -125,9 +135,14 @@ class Server:
 
 
 class Redis:
-    def __init__(self):
+    def __init__(self, certificate=None, key=None):
         self.port = free_port()
-        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self.url = f"redis{'s' if certificate else ''}://127.0.0.1:{self.port}/0"
+        self._options = ["--port", str(self.port)]
+        if certificate:
+            self._options = ["--port", "0", "--tls-port", str(self.port)]
+            self._options += ["--tls-cert-file", certificate, "--tls-key-file", key]
+            self._options += ["--tls-auth-clients", "no"]
         self.start()
 
     def start(self):
@@ -135,8 +150,7 @@ class Redis:
             program("redis-server"),
             "--bind",
             "127.0.0.1",
-            "--port",
-            str(self.port),
+            *self._options,
             "--save",
             "",
         ]

@@ -1,4 +1,4 @@
-"""A supervisor's child: `python -m wcsproject.server web FD` or `... worker QUEUE`."""
+"""A child: `python -m wcsproject.server` with `web FD`, `worker QUEUE` or `companion QUEUES`."""
 
 import os
 import signal
@@ -7,17 +7,30 @@ import sys
 import threading
 import time
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import django
 
 _opened = threading.Event()
+_line = socket.socket(fileno=os.dup(sys.stdin.fileno()))  # to the process that started us
+
+
+def _say(word: bytes) -> None:
+    with suppress(OSError):
+        _line.send(word, socket.MSG_DONTWAIT)
 
 
 def web(descriptor: str) -> None:
     from .web import WebServer
 
-    server = WebServer(socket.socket(fileno=int(descriptor)))
+    class Server(WebServer):
+        async def on_tick(self, counter: int) -> bool:
+            if counter % 10 == 0:
+                _say(b".")  # the event loop is turning
+            return await super().on_tick(counter)
+
+    server = Server(socket.socket(fileno=int(descriptor)))
     _opened.wait()
     server.run()
 
@@ -26,19 +39,18 @@ def worker(queue: str) -> None:
     warnings.filterwarnings("ignore", "You're running the worker with superuser")  # JSON only
     django.setup()
     from celery.signals import worker_ready
-    from django.db.models.functions import Now
 
     from coverages.exports.tasks import worker_name
-    from coverages.models import Worker
 
-    from ..celery import app
+    from ..celery import app, start_companion
 
     name = worker_name(os.getpid())
 
     def announce(**_: Any) -> None:
-        Worker(name=name, queue=queue, heartbeat=Now()).save()
+        _say(b".")
         os.nice(5)  # small requests come first, once a busy machine has let us start
 
+    worker_ready.disconnect(start_companion)
     worker_ready.connect(announce)
     # One job a process: the supervisor can then stop a job, or outlive one, without harm to others.
     alone = [
@@ -51,10 +63,19 @@ def worker(queue: str) -> None:
     app.start(["--quiet", "worker", f"--queues={queue}", f"--hostname={queue}@{name}", *alone])
 
 
+def companion(queues: str) -> None:
+    celery = os.getppid()
+    django.setup()
+    from .companion import Companion
+
+    Companion(celery, tuple(filter(None, queues.split(","))), _say).run(_line)
+
+
 def _obey_supervisor(role: str) -> None:
-    """On our standard input, a byte says "take connections" and the end says "stop"."""
-    while os.read(sys.stdin.fileno(), 1):
-        _opened.set()
+    """On the line, a byte says "take connections" and the end says "stop"."""
+    with suppress(ConnectionError):  # the supervisor was killed
+        while _line.recv(1):
+            _opened.set()
     if role == "web":
         os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(4)
@@ -63,5 +84,6 @@ def _obey_supervisor(role: str) -> None:
 
 if __name__ == "__main__":
     role, argument = sys.argv[1:]
-    threading.Thread(target=_obey_supervisor, args=[role], daemon=True).start()
-    {"web": web, "worker": worker}[role](argument)
+    if role != "companion":
+        threading.Thread(target=_obey_supervisor, args=[role], daemon=True).start()
+    {"web": web, "worker": worker, "companion": companion}[role](argument)

@@ -1,4 +1,4 @@
-"""Starts the web and Celery processes, restarts those that die, and keeps up the jobs."""
+"""Starts the web and Celery processes, and replaces those that die or hang."""
 
 import logging
 import os
@@ -12,14 +12,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from django.conf import settings
-from django.db import DatabaseError, connection
 
-from coverages.exports import upkeep
-from coverages.exports.tasks import worker_name
+from .keeper import Keeper, Post
+from .vitals import Spell, Vitals
 
 logger = logging.getLogger(__name__)
 
-GRACE = 3  # seconds that a worker gets to drop a job which is no longer wanted
+START_WITHIN = 120  # seconds
+PULSE_WITHIN = 15
 
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
@@ -27,44 +27,89 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
 }
+# Exports stream through GDAL's cache, which would grow to 5% of the machine's memory.
+GDAL_FOR_JOBS = {"GDAL_CACHEMAX": "160", "GDAL_NUM_THREADS": "2"}
 _ENVIRONMENT_OF = {
     "web": _ENVIRONMENT | {"MALLOC_ARENA_MAX": "2"},
-    # Exports stream through GDAL's cache, which would grow to 5% of the machine's memory.
-    "worker": _ENVIRONMENT
-    | {"GDAL_CACHEMAX": "160", "GDAL_NUM_THREADS": "2", "MALLOC_ARENA_MAX": "1"},
+    "worker": _ENVIRONMENT | GDAL_FOR_JOBS | {"MALLOC_ARENA_MAX": "1"},
+    "companion": _ENVIRONMENT,
 }
 
 
 class Child:
+    """A process whose standard input is a socket, for our orders and its pulse."""
+
     def __init__(self, role: str, argument: str, descriptors: tuple[int, ...] = ()) -> None:
         self.role, self.argument, self._descriptors = role, argument, descriptors
-        self.start()
+        self.is_ready = False
+        self._start()
 
-    @property
-    def name(self) -> str:
-        return worker_name(self.process.pid)
+    def _start(self) -> None:
+        line, theirs = socket.socketpair()
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "wcsproject.server", self.role, self.argument],
+                stdin=theirs,
+                pass_fds=self._descriptors,
+                env=_ENVIRONMENT_OF[self.role]
+                | os.environ
+                | {"GRIDHOUSE_DATA": str(settings.DATA_DIR), "PYTHONPATH": _python_path()},
+                process_group=0,  # Ctrl-C is for the supervisor, which stops us in good order
+            )
+        line.setblocking(False)
+        self._line, self._started = line, time.monotonic()
+        self._vitals, self._silence = Vitals(self.process.pid), Spell()
+        self.is_successor, self.is_ready, self._is_killed = self.is_ready, False, False
 
-    def start(self) -> None:
-        self.started = self.noticed = time.monotonic()
-        self.unwanted_task: str | None = None
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "wcsproject.server", self.role, self.argument],
-            stdin=subprocess.PIPE,
-            pass_fds=self._descriptors,
-            env=_ENVIRONMENT_OF[self.role]
-            | os.environ
-            | {"GRIDHOUSE_DATA": str(settings.DATA_DIR), "PYTHONPATH": _python_path()},
-            process_group=0,  # Ctrl-C is for the supervisor, which stops us in good order
-        )
+    def tell(self, order: bytes) -> None:
+        with suppress(OSError):
+            self._line.send(order)
 
-    def open(self) -> None:
-        assert self.process.stdin
-        with suppress(BrokenPipeError):
-            os.write(self.process.stdin.fileno(), b".")
+    def hear(self) -> bytes:
+        try:
+            return self._line.recv(4096)
+        except OSError:
+            return b""
+
+    def look_after(self, pulse: bytes, fault: str | None = None, has_work: bool = False) -> None:
+        """Starts another if it has ended, and ends it if it hangs or has the given fault."""
+        self.is_ready |= bool(pulse)
+        silence = self._silence.lasted(not pulse)
+        if self.process.poll() is not None:
+            self._restart()
+            return
+        if not self.is_ready and silence > START_WITHIN:
+            fault = "does not start"
+        elif self.is_ready and self.role != "worker" and silence > PULSE_WITHIN:
+            fault = "does not respond"
+        if (fault := fault or self._vitals.fault(has_work)) and not self._is_killed:
+            logger.warning("A %s process %s; starting another", self.role, fault)
+            self._is_killed = True
+            self.process.kill()
+
+    def _restart(self) -> None:
+        if time.monotonic() - self._started < 1:
+            return
+        if not self._is_killed:
+            text = "A %s process ended with status %s; starting another"
+            logger.warning(text, self.role, self.process.returncode)
+        self._line.close()
+        try:
+            self._start()
+        except OSError as error:
+            logger.warning("It could not be started, and will be tried again: %s", error)
+            self._started = time.monotonic()
 
     def dismiss(self) -> None:
-        assert self.process.stdin
-        self.process.stdin.close()
+        with suppress(OSError):
+            self._line.shutdown(socket.SHUT_WR)
+
+    def await_end(self, deadline: float) -> None:
+        try:
+            self.process.wait(max(deadline - time.monotonic(), 0))
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+        self._line.close()
 
 
 def _python_path() -> str:
@@ -87,26 +132,28 @@ class Supervisor:
             Child("web", str(descriptor), (descriptor,)) for _ in range(web_processes)
         ]
         self._children += [Child("worker", queue) for queue in queues]
+        self._workers = self._children[web_processes:]
+        self._keeper = Keeper()
 
-    @property
-    def workers(self) -> dict[str, str]:
-        return {child.name: child.argument for child in self._children if child.role == "worker"}
+    def are_workers_ready(self) -> bool:
+        return sum(post.is_ready for post in self._keeper.announced) == len(self._workers)
 
     def run(self, until: Callable[[], bool] = lambda: False) -> bool:
         """Looks after the children. Returns False once told to stop, True once `until` holds."""
-        looked = 0.0
         while not self._is_stopping:
-            try:
-                self._restart_dead()
-                if time.monotonic() - looked > 1:
-                    looked = time.monotonic()
-                    self._keep_up()
-                if until():
-                    return True
-            except (DatabaseError, OSError) as error:
-                logger.warning("Job upkeep failed, and will be tried again: %s", error)
-                connection.close()
-                time.sleep(1)
+            for child in self._children:
+                pid = child.process.pid
+                child.look_after(child.hear(), self._keeper.fault(pid), self._keeper.has_work(pid))
+                if self._is_open and child.process.pid != pid:
+                    child.tell(b".")
+            # A successor counts while it starts, so that clients go on waiting for its queue.
+            self._keeper.posts = [
+                Post(child.process.pid, (child.argument,), child.is_ready)
+                for child in self._workers
+                if child.is_ready or child.is_successor
+            ]
+            if until():
+                return True
             time.sleep(0.1)
         return False
 
@@ -114,44 +161,12 @@ class Supervisor:
         """Lets the web processes take connections."""
         self._is_open = True
         for child in self._children:
-            child.open()
+            child.tell(b".")
 
     def stop(self) -> None:
         for child in self._children:
             child.dismiss()
+        deadline = time.monotonic() + 6
         for child in self._children:
-            try:
-                child.process.wait(6)
-            except subprocess.TimeoutExpired:
-                child.process.kill()
-        for name in self.workers:
-            with suppress(DatabaseError):  # then its silence frees the job
-                upkeep.release(name, crashed=False)
-
-    def _restart_dead(self) -> None:
-        for child in self._children:
-            if child.process.poll() is not None and time.monotonic() - child.started > 1:
-                name = child.name
-                if child.unwanted_task is None:
-                    logger.warning(
-                        "A %s process ended with status %s; starting another",
-                        child.role,
-                        child.process.returncode,
-                    )
-                child.dismiss()
-                child.start()
-                if self._is_open:
-                    child.open()
-                if child.role == "worker":
-                    upkeep.pass_on(name, child.name)
-                    upkeep.release(name, crashed=True)
-
-    def _keep_up(self) -> None:
-        unwanted = upkeep.vouch_for(self.workers) if self.workers else {}
-        for child in self._children:
-            task = unwanted.get(child.name)
-            if task != child.unwanted_task:
-                child.unwanted_task, child.noticed = task, time.monotonic()
-            elif task and time.monotonic() - child.noticed > GRACE:  # GDAL cannot be interrupted
-                child.process.kill()
-        upkeep.sweep()
+            child.await_end(deadline)
+        self._keeper.stop(crashed=False)

@@ -3,7 +3,6 @@ from typing import Any
 
 from django.core.management.base import BaseCommand
 
-from coverages.exports.jobs import live_workers
 from coverages.models import Queue
 
 from ...server.supervisor import Supervisor
@@ -16,7 +15,7 @@ def positive(text: str) -> int:
 
 
 def are_ready(supervisor: Supervisor) -> bool:
-    return live_workers().filter(name__in=supervisor.workers).count() == len(supervisor.workers)
+    return supervisor.are_workers_ready()
 
 
 class Command(BaseCommand):
