@@ -33,6 +33,16 @@ class ExportAdmin(ForCurators, ModelAdmin):
     def get_queryset(self, request: HttpRequest) -> QuerySet[Export]:
         return Export.objects.filter(queue=Queue.EXPORTS).select_related("owner")
 
+    def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
+        job = super().get_object(request, object_id, from_field)
+        return job and jobs.check_result(job)
+
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        page = super().get_changelist_instance(request)
+        for job in page.result_list:
+            jobs.check_result(job)
+        return page
+
     def get_urls(self) -> list[URLPattern]:
         press = self.admin_site.admin_view(require_POST(self._press))
         buttons = [
@@ -68,11 +78,11 @@ class ExportAdmin(ForCurators, ModelAdmin):
 
     @admin.action(description="Retry selected jobs")
     def retry(self, request: HttpRequest, selected: QuerySet[Export]) -> None:
-        try:
-            self.message_user(
-                request,
-                f"{sum(map(jobs.retry, selected))} queued again. "
-                "Only failed and cancelled jobs can be.",
-            )
-        except Refusal as refusal:
-            self.message_user(request, refusal.text, messages.ERROR)
+        count = 0
+        for job in selected:
+            try:
+                count += jobs.retry(job)
+            except Refusal as refusal:
+                text = f"{job}, for {self.asked_by(job)}: {refusal.text}"
+                self.message_user(request, text, messages.ERROR)
+        self.message_user(request, f"{count} queued again. Only failed and cancelled jobs can be.")

@@ -1,6 +1,7 @@
 """A job's life: accepted within the limits, sent, dismissed, tried again."""
 
 import logging
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import timedelta
 from typing import Any
@@ -8,22 +9,25 @@ from typing import Any
 from celery import current_app
 from django.conf import settings
 from django.db import transaction
-from django.db.models import QuerySet, Sum
+from django.db.models import Case, QuerySet, When
 from django.db.models.functions import Now
 
+from .. import kept
 from ..catalogue import Description
+from ..fairness import Holder
 from ..models import Export, Queue, Service, Status, Worker
 from ..raster.errors import Refusal
 from ..raster.extraction import Extraction
 from ..raster.request import CoverageRequest
-from ..raster.text import byte_size
 from ..retrieval import Client, prepare, too_large, up_to_date
+from .space import Space
 
 logger = logging.getLogger(__name__)
 
 TASK = "gridhouse.run"
 OPEN = (Status.ACCEPTED, Status.RUNNING)
 SILENCE = timedelta(seconds=8)  # after which a worker counts as gone
+GONE = "Its result is gone from the server, through a restore or a deletion. Export it again."
 
 
 def live_workers() -> QuerySet[Worker]:
@@ -58,33 +62,15 @@ def record(
     client: Client,
     **more: Any,
 ) -> Export:
-    Service.objects.select_for_update().first()  # one at a time, or a burst would pass the limits
-    user = client.viewer.user
-    who = f"user {user}" if user else client.address[:64]
-    jobs = Export.objects.filter(queue=queue)
-    if queue == Queue.WAITING:
-        if jobs.filter(status__in=OPEN).count() >= settings.WAITING_CLIENTS:
-            raise Refusal(
-                "ServerBusy", "Too many large requests are waiting. Try again shortly, or export."
-            )
-    elif (
-        not client.viewer.is_staff
-        and jobs.filter(status__in=OPEN, client=who).count() >= settings.JOBS_PER_CLIENT
-    ):
-        text = (
-            f"You have {settings.JOBS_PER_CLIENT} unfinished jobs, which is the limit. "
-            "Wait for one, or dismiss one."
-        )
-        raise Refusal("TooManyJobs", text)
-    else:
-        _require_space(extraction.size)
+    holder = Holder.of(client)
+    _admit(queue, extraction.size, holder)
     return Export.objects.create(
         coverage_id=coverage.pk,
         request=asdict(request),
         site=client.site,
         queue=queue,
-        owner_id=user,
-        client=who,
+        owner_id=client.viewer.user,
+        client=holder.name,
         heartbeat=Now(),
         media_type=extraction.format.media_type,
         file_name=extraction.file_name,
@@ -93,14 +79,35 @@ def record(
     )
 
 
-def _require_space(size: int) -> None:
-    holding = Export.objects.filter(queue=Queue.EXPORTS, status__in=(*OPEN, Status.SUCCESSFUL))
-    if (holding.aggregate(total=Sum("size"))["total"] or 0) + size > settings.RESULT_SPACE:
+def _admit(queue: str, size: int, holder: Holder) -> None:
+    """Refuses a job past a limit. The caller records it in the same transaction."""
+    Service.objects.select_for_update().first()  # one at a time, or a burst would pass the limits
+    unfinished = Export.objects.filter(queue=queue, status__in=OPEN).exclude(expires__lt=Now())
+    own = unfinished.filter(client=holder.name).count()
+    if queue == Queue.WAITING:
+        require_slot(holder, own, unfinished.count(), settings.WAITING_CLIENTS)
+    elif own >= settings.JOBS_PER_CLIENT and not holder.is_staff:
         text = (
-            f"The {byte_size(settings.RESULT_SPACE)} of space for results is taken. "
-            "Dismiss jobs that you have downloaded, or try later."
+            f"You have {settings.JOBS_PER_CLIENT} unfinished jobs, which is the limit. "
+            "Wait for one, or dismiss one."
+        )
+        raise Refusal("TooManyJobs", text)
+    code = "ServerBusy" if queue == Queue.WAITING else "TooManyJobs"
+    Space.measure(evictable=kept.size()).require(size, holder, code)
+    transaction.on_commit(kept.sweep)  # kept answers make way
+
+
+def require_slot(holder: Holder, own: int, taken: int, slots: int) -> None:
+    if own >= holder.share(slots) and not holder.is_staff:
+        text = (
+            f"You have {own} large requests waiting, which is the limit for one user or address. "
+            "Wait for one, or export."
         )
         raise Refusal("ServerBusy", text)
+    if taken >= holder.reach(slots):
+        raise Refusal(
+            "ServerBusy", "Too many large requests are waiting. Try again shortly, or export."
+        )
 
 
 def send(job: Export) -> bool:
@@ -117,7 +124,10 @@ def ending(status: Status, **more: Any) -> dict[str, Any]:
     return {
         "status": status,
         "finished": Now(),
-        "expires": Now() + settings.RESULT_LIFETIME,
+        # A waiting client's job keeps its lease, which runs out if nobody collects the result.
+        "expires": Case(
+            When(queue=Queue.WAITING, then="expires"), default=Now() + settings.RESULT_LIFETIME
+        ),
         **more,
     }
 
@@ -130,9 +140,24 @@ def dismiss(job: Export) -> None:
     remove_files(f"{job.pk}.")
 
 
+def check_result(job: Export) -> Export:
+    """A job whose file has gone becomes a failed one, which frees its space and can be retried."""
+    if job.status == Status.SUCCESSFUL and not job.path.exists():
+        row = Export.objects.filter(pk=job.pk, status=Status.SUCCESSFUL, attempt=job.attempt)
+        row.update(status=Status.FAILED, error_code="NoApplicableCode", error=GONE)
+        with suppress(Export.DoesNotExist):  # it expired a moment ago
+            job.refresh_from_db()
+    return job
+
+
+@transaction.atomic
 def retry(job: Export) -> bool:
-    _require_space(job.size)
+    """Within the limits of the client that asked for it, who will hold the result."""
+    check_result(job)
     ended = Export.objects.filter(pk=job.pk, status__in=(Status.FAILED, Status.DISMISSED))
+    if not ended.exists():
+        return False
+    _admit(job.queue, job.size, Holder(job.client, bool(job.owner and job.owner.is_staff)))
     afresh = {
         "progress": 0,
         "crashes": 0,

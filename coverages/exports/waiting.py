@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -11,6 +12,7 @@ from django.db.models.functions import Now
 
 from .. import catalogue
 from ..catalogue import Description
+from ..fairness import Holder
 from ..models import Export, Queue, Status
 from ..raster.errors import Refusal, SourceChanged
 from ..raster.extraction import Extraction
@@ -21,7 +23,8 @@ from . import jobs
 THREADS = 16  # of a web process, that may be spent on waiting
 LEASE = timedelta(seconds=15)  # a job expires this long after its web process last renewed it
 
-_threads = threading.BoundedSemaphore(THREADS)
+_threads: Counter[str] = Counter()  # by holder
+_counting = threading.Lock()
 
 
 @contextmanager
@@ -30,11 +33,7 @@ def wait_for(
 ) -> Iterator[Path]:
     """The answer's file, which is removed afterwards."""
     _require_worker()
-    if not _threads.acquire(blocking=False):
-        raise Refusal(
-            "ServerBusy", "Too many large requests are waiting. Try again shortly, or export."
-        )
-    try:
+    with _thread(Holder.of(client)):
         job = jobs.record(
             Queue.WAITING, coverage, request, extraction, client, expires=Now() + LEASE
         )
@@ -51,8 +50,20 @@ def wait_for(
         finally:
             Export.objects.filter(pk=job.pk).delete()
             jobs.remove_files(f"{job.pk}.")
+
+
+@contextmanager
+def _thread(holder: Holder) -> Iterator[None]:
+    with _counting:
+        jobs.require_slot(holder, _threads[holder.name], _threads.total(), THREADS)
+        _threads[holder.name] += 1
+    try:
+        yield
     finally:
-        _threads.release()
+        with _counting:
+            _threads[holder.name] -= 1
+            if not _threads[holder.name]:
+                del _threads[holder.name]
 
 
 def _require_worker() -> None:

@@ -165,7 +165,7 @@ class ExportViews(GenericViewSet[Export]):
         job = self.get_queryset().filter(pk=self.kwargs["pk"]).first()
         if job is None or not catalogue.current().shows(job, Viewer.of(self.request.user)):
             raise NotFound("There is no such job. It may have expired.")
-        return job
+        return jobs.check_result(job)
 
     def list(self, request: Request) -> Response:
         """Your own jobs, newest first."""
@@ -173,7 +173,7 @@ class ExportViews(GenericViewSet[Export]):
         if viewer.user is None:
             raise NotAuthenticated("Only signed-in users list jobs. Send a token.")
         shown: Any = [
-            job
+            jobs.check_result(job)
             for job in self.get_queryset().filter(owner=viewer.user)
             if offering.shows(job, viewer)
         ]
@@ -227,5 +227,5 @@ class ExportViews(GenericViewSet[Export]):
         """The file. A download resumes with Range."""
         job = self.get_object()
         if job.status != Status.SUCCESSFUL:
-            raise NotFound(f"The job is {job.status}, so it has no result.")
+            raise NotFound(f"The job is {job.status}, so it has no result. {job.error}".strip())
         return download(request._request, job)

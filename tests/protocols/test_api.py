@@ -169,7 +169,7 @@ def test_only_signed_in_users_list_jobs_and_only_their_own(api, token_for):
 
 
 def test_limits_on_jobs_and_on_space(api, settings, token_for):
-    settings.JOBS_PER_CLIENT, settings.RESULT_SPACE = 2, 3.5 * 30 * 40 * 4
+    settings.JOBS_PER_CLIENT, settings.RESULT_SPACE = 2, 4 * 30 * 40 * 4
     answers = [
         api("POST", "exports/", {"coverage": "c"}, token)
         for token in (None, None, None, token_for("a"), token_for("b"))
