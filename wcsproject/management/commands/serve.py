@@ -15,6 +15,7 @@ from django.db.models import Q
 
 from coverages.demo import add_demo
 from coverages.models import Coverage, Queue, Visibility
+from coverages.raster.sources import scanner
 
 from ...server.supervisor import Supervisor
 from .worker import are_ready, positive
@@ -41,14 +42,21 @@ class Command(BaseCommand):
         parser.add_argument("--no-worker", action="store_true", help="start no Celery workers")
 
     def handle(self, *args: Any, **options: Any) -> None:
-        if missing := [path for path in options["paths"] if not os.path.exists(path)]:
-            raise CommandError(f"There is no file or folder {missing[0]}.")
+        paths = [path for path in options["paths"] if os.path.exists(path)]
+        for missing in [path for path in options["paths"] if path not in paths]:
+            if not Coverage.objects.exists():
+                raise CommandError(f"There is no file or folder {missing}.")
+            self.stderr.write(
+                f"Warning: there is no file or folder {missing}. Is its disk mounted? "
+                "The catalogue is served as it is."
+            )
         with _listen(options["host"], options["port"]) as listener:
             if options["demo"]:
                 add_demo()
-            if options["paths"]:
+            if paths:
                 with suppress(CommandError):  # it has said what it refused; the rest is served
-                    call_command("add", "--", *options["paths"], stdout=self.stdout)
+                    call_command("add", "--", *paths, stdout=self.stdout)
+            scanner.stop()
             self._serve(listener, options["workers"], [] if options["no_worker"] else Queue.values)
 
     def _serve(self, listener: socket.socket, web_processes: int, queues: list[str]) -> None:

@@ -1,0 +1,1 @@
+"""Backups of the catalogue, uploads and key, which restore into either kind of database."""
