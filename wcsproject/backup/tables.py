@@ -23,7 +23,7 @@ def unknown(migrations: Iterable[Migration]) -> list[Migration]:
 
 def at(migrations: list[Migration]) -> dict[str, Table]:
     """The models as these migrations left them, by label."""
-    apps = MigrationLoader(None).project_state(migrations).apps  # type: ignore[arg-type]
+    apps = MigrationLoader(None).project_state(migrations).apps
     return {
         model._meta.label_lower: model
         for model in apps.get_models(include_auto_created=True)
