@@ -15,9 +15,9 @@ def current() -> str:
     # The one query of most requests, so it goes past the ORM, which takes ten times as long.
     database = connections["default"]
     database.close_if_health_check_failed()
-    if database.connection is None:
-        database.connect()
     with database.wrap_database_errors:
+        if database.connection is None:
+            database.connect()
         row = database.connection.execute("SELECT revision FROM coverages_service").fetchone()
     return str(row[0]) if row else ""
 

@@ -66,6 +66,13 @@ def data_folder() -> Path:
     return folder
 
 
+def static_folder(data: Path) -> Path:
+    folder = data / "static"
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)  # WhiteNoise warns of one that is missing
+    return folder
+
+
 def secret_key(folder: Path) -> str:
     path = folder / "secret-key"
     if given := text("SECRET_KEY"):
@@ -85,9 +92,12 @@ def database(folder: Path) -> dict[str, Any]:
         raise wrong("DATABASE_URL", "Give one such as postgres://user:password@host/name.")
     config: dict[str, Any] = environ.Env.db_url_config(url or "sqlite://") | {"CONN_MAX_AGE": None}
     if "postgres" in config["ENGINE"]:
+        # The keepalives end a connection that a firewall has dropped without a word.
+        patience = {"connect_timeout": 3, "keepalives_idle": 30, "tcp_user_timeout": 10_000}
         return config | {
+            "ENGINE": "wcsproject.postgresql",
             "CONN_HEALTH_CHECKS": True,
-            "OPTIONS": {"connect_timeout": 5} | config.get("OPTIONS", {}),
+            "OPTIONS": patience | config.get("OPTIONS", {}),
         }
     options = {
         "init_command": "PRAGMA journal_mode=WAL",

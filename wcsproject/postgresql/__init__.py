@@ -1,0 +1,1 @@
+"""Django's PostgreSQL backend, made to notice a server that has gone or is frozen."""
