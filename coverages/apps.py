@@ -5,4 +5,4 @@ class CoveragesConfig(AppConfig):
     name = "coverages"
 
     def ready(self) -> None:
-        from . import removal, revisions  # noqa: F401  (connects their signals)
+        from . import outcomes, removal, revisions  # noqa: F401  (connects their signals)
