@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from django.conf import settings
 
-from . import kept
+from . import kept, pinned
 from .catalogue import Description
 from .exports import jobs, waiting
 from .raster.errors import SourceChanged
@@ -60,6 +60,7 @@ def _deliver(
             return _from_file(extraction, *found)
         return Delivery(extraction, parts, tag)
 
+    pinned.require_disk(extraction.size, client)
     with waiting.wait_for(coverage, request, extraction, client) as path:
         file = path.open("rb")
         tag = _tag(name, iter(partial(file.read, 2**18), b""))

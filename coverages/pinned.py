@@ -33,16 +33,18 @@ class _Note(NamedTuple):
 
     @property
     def is_unlinked(self) -> bool:
-        return self.inode is not None and not os.path.exists(self.path)
+        with suppress(OSError):
+            return os.stat(self.path).st_ino != self.inode
+        return self.inode is not None
 
 
 class Pin:
-    """Counts until it is released or dropped."""
+    """Counts until it is dropped."""
 
     def __init__(self, note: _Note) -> None:
         path = _folder() / f"{uuid.uuid4().hex}.json"
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
-        self.release = weakref.finalize(self, _remove, path, descriptor)
+        weakref.finalize(self, _remove, path, descriptor)
         fcntl.flock(descriptor, fcntl.LOCK_EX)
         os.write(descriptor, json.dumps(note).encode())
 

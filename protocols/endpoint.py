@@ -6,16 +6,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from django.db import InterfaceError, OperationalError, connection
-from django.http import HttpRequest, HttpResponseNotAllowed
+from django.http import HttpRequest, HttpResponse, HttpResponseNotAllowed
 from django.http.response import HttpResponseBase
 
 from coverages.delivery import deliver
 from coverages.exports import jobs
 from coverages.raster.errors import Refusal
+from coverages.raster.extraction import Extraction
 from coverages.raster.request import CoverageRequest
-from coverages.retrieval import Client, describe
+from coverages.retrieval import Client, describe, prepare, up_to_date
 
+from . import outage
 from .api.exports import accepted_response
 from .client import client_of
 from .ows import ranges
@@ -60,12 +61,8 @@ def serve(request: HttpRequest) -> HttpResponseBase:
         response = exchange.refuse(refusal)
     except envelope.ProtocolFault as fault:
         response = fault.response
-    except (OperationalError, InterfaceError) as error:
-        connection.close()  # the next request connects afresh
-        logger.error("The database failed: %s", error)
-        response = exchange.refuse(
-            Refusal("ServerBusy", "The catalogue cannot be reached. Try again shortly.")
-        )
+    except outage.ERRORS as error:
+        response = exchange.refuse(outage.refusal_for(error))
     except Exception:
         logger.exception("A request failed")
         response = exchange.refuse(
@@ -155,17 +152,28 @@ class _Exchange:
         if client.unpack:  # in the address, whichever version or binding the request is in
             request = replace(request, unpack=True)
         if "respond-async" in self._request.META.get("HTTP_PREFER", "").lower():
+            if self._request.method == "HEAD":  # is checked, but must change nothing
+                jobs.check_size(_checked(request, client))
+                return HttpResponse(content_type="application/json")
             return accepted_response(jobs.submit(request, client), client.site)
         delivery = deliver(request, client, keep=ranges.will_return(self._request))
         if self._is_soap:
-            return envelope.coverage_response(delivery, is_multipart)
-        if is_multipart:
+            response, tag = envelope.coverage_response(delivery, is_multipart), ""
+        elif is_multipart:
             response, tag = coverage.as_multipart(delivery), f"{delivery.tag}-multipart"
         else:
             response, tag = coverage.as_file(delivery), delivery.tag
         if self._request.method == "POST":
+            if response.needs_pin:
+                response.pin(client)
             return response
         return ranges.as_asked(self._request, response, tag)
+
+
+def _checked(request: CoverageRequest, client: Client) -> Extraction:
+    return up_to_date(
+        request.coverage, client.viewer, lambda found: prepare(found, request, client.site)
+    )
 
 
 def _subject(operation: Operation) -> str:

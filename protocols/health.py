@@ -1,12 +1,17 @@
 """/healthz: whether the service is ready."""
 
-from django.db import DatabaseError
+from django.db import DatabaseError, InterfaceError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
+from coverages.exports.health import broker_is_reachable, stuck_workers
 from coverages.exports.jobs import live_workers
 from coverages.models import Queue
+
+from .ows.errors import HEADERS
+
+PATHS = ("/healthz", "/healthz/")
 
 
 @require_safe
@@ -15,13 +20,18 @@ def health(request: HttpRequest) -> HttpResponse:
     """Ready means that small requests work; they need no worker."""
     try:
         queues = list(live_workers().values_list("queue", flat=True))
-    except DatabaseError:
-        return JsonResponse({"status": "down", "database": "unreachable"}, status=503)
+        stuck = stuck_workers()
+    except (DatabaseError, InterfaceError):
+        report = {"status": "down", "database": "unreachable"}
+        return JsonResponse(report, status=503, headers=HEADERS[503])
     workers = {queue: queues.count(queue) for queue in Queue.values}
+    has_broker = broker_is_reachable()
     return JsonResponse(
         {
-            "status": "ok" if all(workers.values()) else "degraded",
+            "status": "ok" if all(workers.values()) and has_broker and not stuck else "degraded",
             "database": "ok",
+            "broker": "ok" if has_broker else "unreachable",
             "workers": workers,
+            "stuck_workers": stuck,
         }
     )

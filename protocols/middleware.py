@@ -1,4 +1,4 @@
-"""Around every request: the log line, CORS, and the short way to /wcs."""
+"""Around every request: the log line and the counters, CORS, and the short way to /wcs."""
 
 import re
 import sys
@@ -12,7 +12,7 @@ from django.http.response import HttpResponseBase
 
 from coverages.raster.text import byte_size
 
-from . import endpoint
+from . import endpoint, traffic
 from .ows.body import TOO_LARGE
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
@@ -26,15 +26,17 @@ def log_requests(get_response: Handler) -> Handler:
         started = time.perf_counter()
         response = get_response(request)
         operation, coverage = request.META.get(endpoint.OPERATION, ("-", "-"))
-        path = request.path_info
+        path, size = request.path_info, response.get("Content-Length", "0")
+        seconds = time.perf_counter() - started
+        sent = 0 if request.method == "HEAD" else int(size)
+        traffic.count(operation, path, response.status_code, sent, seconds)
         if path not in endpoint.PATHS:
             path = _JOB_ID.sub("", quote(path[:200]))
         # Straight to the stream: the logging module would add a tenth to a small request.
         sys.stderr.write(
             f"{_timestamp(int(time.time()))} INFO {request.method} {path} operation={operation}"
             f" coverage={quote(coverage[:200], safe=',')} status={response.status_code}"
-            f" bytes={response.get('Content-Length', '0')}"
-            f" ms={(time.perf_counter() - started) * 1000:.1f}\n"
+            f" bytes={size} ms={seconds * 1000:.1f}\n"
         )
         return response
 

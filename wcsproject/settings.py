@@ -51,6 +51,7 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "protocols.middleware.log_requests",
     "protocols.middleware.allow_other_origins",
+    "protocols.outage.AnswerOutages",
     "protocols.middleware.answer_ows",  # /wcs needs none of the rest
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
@@ -83,7 +84,8 @@ TEMPLATES = [
 _public = urlsplit(PUBLIC_URL)
 FORCE_SCRIPT_NAME = _public.path or None
 STATIC_URL = f"{_public.path}/static/"
-WHITENOISE_USE_FINDERS = True  # so there is no collectstatic step
+STATIC_ROOT = env.static_folder(DATA_DIR)  # for a proxy that serves them
+WHITENOISE_USE_FINDERS = True  # so collectstatic is never needed
 SESSION_COOKIE_PATH = CSRF_COOKIE_PATH = _public.path or "/"
 CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"] if PUBLIC_URL else []
 # The Host header only ever shapes the links in its own answer, and not even those with a

@@ -2,15 +2,24 @@
 
 import gzip
 import hashlib
+import logging
 import os
 import re
+import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, BinaryIO
 
+from django.conf import settings
 from django.http import HttpRequest, HttpResponse, HttpResponseNotModified, StreamingHttpResponse
 from django.http.response import HttpResponseBase
+
+from coverages import pinned
+from coverages.raster.errors import Refusal
+from coverages.retrieval import Client
+
+logger = logging.getLogger(__name__)
 
 XML = "application/xml; charset=utf-8"
 DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -63,16 +72,49 @@ class ContentResponse(StreamingHttpResponse):
 
     def __init__(self, content: Content, media_type: str) -> None:
         self._content = content
-        self._files = [part for part in content if not isinstance(part, bytes | memoryview)]
+        self._files: list[BinaryIO] = [
+            part for part in content if not isinstance(part, bytes | memoryview)
+        ]
+        self._pins: list[pinned.Pin] = []
         length = sum(map(_size, content))
+        self._span = range(length)
         super().__init__(_chunks(content, 0, length), content_type=media_type)
         self["Content-Length"] = length
         self["Cache-Control"] = "private, no-cache"
 
     def narrow(self, span: range) -> None:
         """Sends these bytes only."""
+        self._span = span
         self.streaming_content = _chunks(self._content, span.start, span.stop)
         self["Content-Length"] = len(span)
+
+    @property
+    def needs_pin(self) -> bool:
+        return len(self._span) > pinned.SMALL and not self._pins
+
+    def pin(self, client: Client) -> None:
+        """Counts a large answer against its reader's share while it is sent, or refuses it."""
+        try:
+            if not self._files:
+                size = sum(map(_size, self._content))
+                if pin := pinned.pin_memory(size, client):
+                    self._pins = [pin]  # until we are dropped: a server may close us before that
+                    return
+                pinned.require_disk(size, client)
+                self._move_to_disk()
+            self._pins = [pinned.pin_file(file, client) for file in self._files]
+        except OSError as error:  # a full disk should not stop answers that need none
+            logger.warning("A large answer could not be counted: %s", error)
+        except Refusal:
+            self.close_files()
+            raise
+
+    def _move_to_disk(self) -> None:
+        with tempfile.NamedTemporaryFile(prefix=".answer-", dir=settings.DATA_DIR) as draft:
+            draft.writelines(_chunks(self._content, 0, sum(map(_size, self._content))))
+            draft.flush()
+            self._content = self._files = [open(draft.name, "rb")]  # noqa: SIM115
+        self.narrow(self._span)
 
     def make_bytes(self, value: Any) -> Any:
         return value
@@ -80,6 +122,8 @@ class ContentResponse(StreamingHttpResponse):
     def close_files(self) -> None:
         for file in self._files:
             file.close()
+        if self._files:
+            self._pins.clear()
 
     def close(self) -> None:
         self.close_files()

@@ -5,6 +5,7 @@ import re
 from django.http import HttpRequest, HttpResponse, HttpResponseNotModified
 from django.http.response import HttpResponseBase
 
+from ..client import client_of
 from .answers import ContentResponse
 
 _RANGE = re.compile(r"bytes=(\d{1,19})?-(\d{1,19})?", re.ASCII | re.IGNORECASE)
@@ -19,6 +20,13 @@ def will_return(request: HttpRequest) -> bool:
 
 def as_asked(request: HttpRequest, response: ContentResponse, tag: str) -> HttpResponseBase:
     """The whole answer, one range of it, or word that the client has it already."""
+    answer = _select(request, response, tag)
+    if answer is response and response.needs_pin and request.method != "HEAD":
+        response.pin(client_of(request))
+    return answer
+
+
+def _select(request: HttpRequest, response: ContentResponse, tag: str) -> HttpResponseBase:
     etag, meta = f'"{tag}"', request.META
     response["ETag"], response["Accept-Ranges"] = etag, "bytes"
     if (known := meta.get("HTTP_IF_NONE_MATCH")) and (etag in known or known == "*"):

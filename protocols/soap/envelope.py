@@ -55,7 +55,7 @@ def document_response(document: Document) -> HttpResponseBase:
     return ContentResponse([DECLARATION + document.markup.join(_AROUND)], _CONTENT_TYPE)
 
 
-def coverage_response(delivery: Delivery, is_multipart: bool) -> HttpResponseBase:
+def coverage_response(delivery: Delivery, is_multipart: bool) -> ContentResponse:
     # OGC's suite cannot read attachments.
     if delivery.extraction.format is GML and not is_multipart:
         return ContentResponse(

@@ -29,7 +29,9 @@ def test_a_first_start_and_a_clean_stop(start, tmp_path, number):
     assert requests.get(f"{server.url}/healthz").json() == {
         "status": "ok",
         "database": "ok",
+        "broker": "ok",
         "workers": {"waiting": 1, "exports": 1},
+        "stuck_workers": 0,
     }
     assert sqlite3.connect(server.data / "gridhouse.sqlite3").execute(
         "PRAGMA journal_mode"
