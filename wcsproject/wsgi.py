@@ -12,6 +12,8 @@ _django = get_wsgi_application()
 from coverages.raster.sources import tiles  # noqa: E402  (these need Django set up)
 from protocols import endpoint, middleware  # noqa: E402
 
+from .server import foreign  # noqa: E402
+
 tiles.CACHE.share_gdal_cache()
 
 _ows = middleware.log_requests(middleware.allow_other_origins(endpoint.serve))
@@ -19,6 +21,14 @@ _SCHEME, _PREFIX = settings.PUBLIC_URL.partition(":")[0], settings.FORCE_SCRIPT_
 
 
 def application(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
+    """For any WSGI server."""
+    foreign.complete(environ)
+    is_head = environ["REQUEST_METHOD"] == "HEAD"
+    return foreign.Body(answer(environ, start_response), is_head=is_head)
+
+
+def answer(environ: dict[str, Any], start_response: Any) -> Iterable[bytes | memoryview]:
+    """For our own server, which sends cells without copying them."""
     # A request is the public URL's, whether or not the proxy keeps its scheme and path.
     if _SCHEME:
         environ["wsgi.url_scheme"] = _SCHEME

@@ -10,19 +10,21 @@ import io
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from typing import IO, Any
+from typing import Any
 
 from django.conf import settings
-from django.core.handlers.wsgi import WSGIRequest
 
 from coverages.exports import waiting
-from protocols.client import HAS_LEFT, session_user
+from protocols import health
+from protocols.client import HAS_LEFT
 from protocols.ows.body import MAX_BODY, TOO_LARGE
 
+from . import bodies
 from .threads import Threads
 
 THREADS = 16 + waiting.THREADS
-PATIENCE = 60  # seconds that a client may go without sending or taking anything
+PATIENCE = 60  # seconds that a client may go without sending anything
+READER_PATIENCE = 300  # seconds that it may take over each chunk of an answer
 CHUNK = 2**20
 
 
@@ -30,18 +32,20 @@ class Bridge:
     def __init__(self, application: Callable[..., Any]) -> None:
         self._application = application
         self._threads = Threads(THREADS)
+        self._health_threads = Threads(8)  # it must answer when all the others are stuck
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
         environ = _environ(scope)
         exchange = _Exchange(self._application, environ)
         loop = asyncio.get_running_loop()
+        threads = self._health_threads if scope["path"].endswith(health.PATHS) else self._threads
         try:
             if environ.get("CONTENT_LENGTH", "0") != "0" or "HTTP_TRANSFER_ENCODING" in environ:
                 await self._receive_body(environ, receive)
             # Most answers are out before it is worth listening for the client's leaving.
             listen = loop.call_later(0.05, exchange.listen, receive)
             try:
-                chunks = await self._threads.run(exchange.start)
+                chunks = await threads.run(exchange.start)
                 await send(
                     {
                         "type": "http.response.start",
@@ -51,26 +55,27 @@ class Bridge:
                 )
                 await _send(chunks, send, is_last=exchange.is_done)
                 while not (exchange.is_done or exchange.has_left):
-                    chunks = await self._threads.run(exchange.gather)
+                    chunks = await threads.run(exchange.gather)
                     await _send(chunks, send, is_last=exchange.is_done)
             finally:
                 listen.cancel()
         except (TimeoutError, ConnectionError):
             # uvicorn would keep the connection until the client takes what is buffered.
-            send.__self__.transport.abort()
+            _transport(send).abort()
             await asyncio.sleep(0)
         finally:
             exchange.has_left = True
             if not exchange.is_done:
-                await self._threads.run(exchange.close)
+                await threads.run(exchange.close)
+            exchange.drop()
             environ["wsgi.input"].close()
 
     async def _receive_body(self, environ: dict[str, Any], receive: Any) -> None:
         """Stores the body up to its limit. The application refuses one that is longer."""
         limit, declared = MAX_BODY, int(environ.get("CONTENT_LENGTH", 0))
-        if declared > limit and await self._threads.run(lambda: _may_upload(environ)):
-            limit = settings.UPLOAD_LIMIT
-        body: IO[bytes] = tempfile.SpooledTemporaryFile(MAX_BODY, dir=str(settings.DATA_DIR))  # noqa: SIM115
+        if declared > limit:
+            limit = await self._threads.run(lambda: bodies.limit_for(environ))
+        body = tempfile.SpooledTemporaryFile(MAX_BODY, dir=str(settings.DATA_DIR))  # noqa: SIM115
         environ["wsgi.input"] = body
         if declared > limit:
             environ[TOO_LARGE] = limit
@@ -87,13 +92,6 @@ class Bridge:
             environ[TOO_LARGE] = limit
         environ["CONTENT_LENGTH"] = str(body.tell())
         body.seek(0)
-
-
-def _may_upload(environ: dict[str, Any]) -> bool:
-    """Only a curator who is signed in to the admin may fill the disk."""
-    return "/admin/" in environ["PATH_INFO"] and bool(
-        session_user(WSGIRequest(dict(environ))).is_staff
-    )
 
 
 class _Exchange:
@@ -149,21 +147,36 @@ class _Exchange:
         if hasattr(self._response, "close"):
             self._response.close()
 
+    def drop(self) -> None:
+        """Frees the answer now, whatever may still refer to the exchange."""
+        self._response, self._chunks = None, iter(())
+
 
 async def _send(chunks: list[bytes], send: Any, *, is_last: bool) -> None:
     """In pieces, so that a slow client shows that it is still taking them."""
     if sum(map(len, chunks)) <= CHUNK and is_last:  # most answers, in one write
         await send({"type": "http.response.body", "body": b"".join(chunks)})
         return
-    pieces = [
-        memoryview(chunk)[start : start + CHUNK]
-        for chunk in chunks
-        for start in range(0, len(chunk), CHUNK)
-    ]
-    for piece in pieces:
-        is_end = is_last and piece is pieces[-1]
-        async with asyncio.timeout(PATIENCE * 5):
-            await send({"type": "http.response.body", "body": piece, "more_body": not is_end})
+    # Each send then waits until the piece before it is out. One left in the transport's buffer
+    # would keep all the cells, after they had ceased to count as pinned.
+    transport = _transport(send)
+    if not transport.is_closing():
+        transport.set_write_buffer_limits(0)
+    for chunk in chunks:
+        for start in range(0, len(chunk), CHUNK):
+            await _send_piece(memoryview(chunk)[start : start + CHUNK], send, is_last=False)
+    if is_last:
+        await _send_piece(b"", send, is_last=True)
+
+
+async def _send_piece(piece: bytes | memoryview, send: Any, *, is_last: bool) -> None:
+    async with asyncio.timeout(READER_PATIENCE):
+        await send({"type": "http.response.body", "body": piece, "more_body": not is_last})
+
+
+def _transport(send: Any) -> Any:
+    """ASGI can neither drop a connection nor flush one, so this reaches into uvicorn."""
+    return send.__self__.transport
 
 
 def _environ(scope: dict[str, Any]) -> dict[str, Any]:

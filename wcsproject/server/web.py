@@ -4,21 +4,20 @@ import asyncio
 import gc
 import resource
 import socket
-import weakref
 from contextlib import suppress
-from typing import Any
 
 import uvicorn
 from django.conf import settings
 
-from ..wsgi import application
-from .bridge import PATIENCE, Bridge
+from ..wsgi import answer
+from .bridge import Bridge
+from .connection import Connection
 
 
 class WebServer(uvicorn.Server):
     def __init__(self, listener: socket.socket) -> None:
         config = uvicorn.Config(
-            Bridge(application),
+            Bridge(answer),
             interface="asgi3",
             lifespan="off",
             ws="none",
@@ -51,21 +50,12 @@ class WebServer(uvicorn.Server):
         while True:
             try:
                 connection, _ = await loop.sock_accept(self._listener)
-                _, protocol = await loop.connect_accepted_socket(self._protocol, connection)
+                await loop.connect_accepted_socket(self._protocol, connection)
             except OSError:  # out of files, or the client has gone already
                 await asyncio.sleep(0.05)
                 continue
-            loop.call_later(PATIENCE, _close_if_silent, weakref.ref(protocol))
             if 2 <= len(self.server_state.connections) <= 8:  # more even out by themselves
                 await asyncio.sleep(0.001)
 
-    def _protocol(self) -> Any:
-        make: Any = self.config.http_protocol_class
-        return make(config=self.config, server_state=self.server_state, app_state={})
-
-
-def _close_if_silent(reference: "weakref.ref[Any]") -> None:
-    """uvicorn waits for a first request for ever."""
-    protocol = reference()
-    if protocol and protocol.cycle is None:
-        protocol.transport.close()
+    def _protocol(self) -> Connection:
+        return Connection(self.config, self.server_state, app_state={})
