@@ -115,7 +115,8 @@ def test_a_frozen_worker_is_replaced_and_its_job_runs_again(start, source):
     worker = runner(server)
     worker.suspend()
     assert_slow_result(url)
-    assert (is_running(worker), rows(server, "attempt")) == (False, [(2,)])
+    assert not is_running(worker)
+    assert rows(server, "attempt") == [(2,)]
 
 
 @pytest.mark.parametrize("fault", [signal.SIGSTOP, WEDGE], ids=["frozen", "wedged"])
@@ -134,7 +135,8 @@ def test_a_worker_that_takes_no_jobs_is_reported_and_replaced(start, source):
     url = export(server, SMALL)
     until(lambda: health(server)["stuck_workers"] == 1)
     same(result_of(url).cells, CELLS)
-    assert (is_running(worker), health(server)["stuck_workers"]) == (False, 0)
+    assert not is_running(worker)
+    assert health(server)["stuck_workers"] == 0
 
 
 @pytest.mark.parametrize(
