@@ -39,6 +39,7 @@ def stage(files: Iterable[Any]) -> Path:
                 _unpack(file, folder)
             elif not name.lower().endswith(_NEVER_KEPT):
                 FileSystemStorage(folder).save(name, file)
+                file.close()  # it was only renamed, and would look as if still being written
     except (Unusable, OSError) as problem:
         shutil.rmtree(folder)
         raise (
