@@ -49,7 +49,7 @@ class Child:
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "wcsproject.server", self.role, self.argument],
-                stdin=theirs,
+                stdin=theirs.fileno(),
                 pass_fds=self._descriptors,
                 env=_ENVIRONMENT_OF[self.role]
                 | os.environ
