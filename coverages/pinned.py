@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from django.conf import settings
 
+from .fairness import Holder
 from .raster.errors import Refusal
 
 if TYPE_CHECKING:
@@ -68,13 +69,13 @@ def pin_memory(size: int, client: "Client") -> Pin | None:
         held = [(note.holder, note.size) for note in notes if note.inode is None]
         if not _fits(size, client, held, 8 * settings.INLINE_LIMIT):
             return None
-        return Pin(_Note(_holder(client), size))
+        return Pin(_Note(Holder.of(client).name, size))
 
 
 def pin_file(file: BinaryIO, client: "Client") -> Pin:
     """A file that still has its name costs nothing yet, but may lose it while it is read."""
     status = os.fstat(file.fileno())
-    note = _Note(_holder(client), status.st_size, status.st_ino, str(file.name))
+    note = _Note(Holder.of(client).name, status.st_size, status.st_ino, str(file.name))
     with _ledger() as notes:
         _require_disk(note.size if note.is_unlinked else 0, client, notes)
         return Pin(note)
@@ -100,18 +101,13 @@ def _require_disk(size: int, client: "Client", notes: list[_Note]) -> None:
 
 
 def _fits(amount: int, client: "Client", held: list[tuple[str, int]], limit: int) -> bool:
-    """A client may have half, and the last quarter is for staff. A lone answer always fits."""
+    """A lone answer always fits, or one above the limit could never be sent."""
+    holder = Holder.of(client)
     total = sum(each for _, each in held)
-    if not total:
-        return True
-    if client.viewer.is_staff:
-        return total + amount <= limit
-    own = sum(each for holder, each in held if holder == _holder(client))
-    return own + amount <= limit / 2 and total + amount <= limit * 3 / 4
-
-
-def _holder(client: "Client") -> str:
-    return f"user {client.viewer.user}" if client.viewer.user else client.address
+    own = sum(each for name, each in held if name == holder.name)
+    return not total or (
+        own + amount <= holder.share(limit) and total + amount <= holder.reach(limit)
+    )
 
 
 @contextmanager

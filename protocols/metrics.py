@@ -11,7 +11,8 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
 from coverages import outcomes, pinned
-from coverages.exports.jobs import OPEN, live_workers
+from coverages.exports import space
+from coverages.exports.jobs import live_workers
 from coverages.models import Export, Queue, Status
 from coverages.raster.errors import Refusal
 
@@ -96,8 +97,7 @@ def _jobs() -> Iterator[str]:
 
 
 def _space() -> Iterator[str]:
-    holding = Export.objects.filter(queue=Queue.EXPORTS, status__in=(*OPEN, Status.SUCCESSFUL))
-    taken = holding.aggregate(total=Sum("size"))["total"] or 0
+    taken = space.holding().aggregate(total=Sum("size"))["total"] or 0
     yield _metric("result_space_used_bytes", "gauge", "Results, made or promised.", [("", taken)])
     limit = [("", settings.RESULT_SPACE)]
     yield _metric("result_space_limit_bytes", "gauge", "The space for results.", limit)

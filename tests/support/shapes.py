@@ -1,7 +1,5 @@
 """Gridhouse under other web servers than `gridhouse serve`."""
 
-import os
-import subprocess
 import sys
 
 import requests
@@ -12,15 +10,8 @@ from .server import is_listening, until
 
 def run_python(server, *arguments):
     """Starts a web server that ends with `server`, and waits until it answers."""
-    with open(server.folder / "log", "a") as log:
-        server.process = subprocess.Popen(
-            [sys.executable, *map(str, arguments)],
-            env=server.environment | {"PYTHONPATH": os.fspath(TOP), "HOME": str(server.folder)},
-            cwd=server.folder,
-            stdout=log,
-            stderr=log,
-        )
-    server._started.append(server.process)
+    server.environment |= {"PYTHONPATH": str(TOP), "HOME": str(server.folder)}
+    server.process = server.spawn(*map(str, arguments), command=[sys.executable])
     until(lambda: is_listening(server.port) or server.process.poll() is not None)
     assert server.process.poll() is None, server.log
     assert requests.get(f"{server.url}/healthz", timeout=90).ok, server.log

@@ -101,15 +101,15 @@ def test_stalled_readers_pin_only_their_share(server):
         connections.extend(connect(server) for _ in range(count))
         return [ask(connection, TARGET, forwarded) for connection in connections[-count:]]
 
-    # Of 67 MB of memory and 40 MB of disk, one address has half and all together three quarters.
+    # Of 67 MB of memory and 40 MB of disk, one address has half and all together seven eighths.
     connections = []
     first = stall("192.0.2.1", 7)
     assert [response.status for response in first] == [200] * 6 + [503]
     assert first[-1].headers["Retry-After"]
     assert pinned() == [4, 2]
-    second = stall("192.0.2.2", 4)
-    assert [response.status for response in second] == [200] * 3 + [503]
-    assert pinned() == [6, 3]
+    second = stall("192.0.2.2", 6)
+    assert [response.status for response in second] == [200] * 5 + [503]
+    assert pinned() == [7, 4]
     same(server.get(headers=server.token).raster.cells, CELLS)
     assert server.get("E(400005)").raster.cells.shape == (1, 2000, 1)
     for response in (first[0], first[5]):  # from memory, and from disk

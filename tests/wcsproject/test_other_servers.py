@@ -2,8 +2,10 @@
 
 import email
 import re
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 import requests
@@ -23,7 +25,7 @@ def test_everything_works_under_another_server(start, tmp_path, serve):
     server.environment["DJANGO_SUPERUSER_PASSWORD"] = "a long password"
     server.run("add", write_tiff(tmp_path / "c.tif", CELLS[:, :1000, :1000]))
     server.run("add", write_tiff(tmp_path / "heavy.tif", CELLS))
-    server.spawn("worker")
+    server.celery("--concurrency", "1")
     token = shapes.staff_token(server)
     assert "static files copied" in server.run("collectstatic", "--no-input").stdout
     assert (server.data / "static/pages/site.css").is_file()
@@ -44,10 +46,12 @@ def test_everything_works_under_another_server(start, tmp_path, serve):
 
     chunked = requests.post(f"{server.url}/wcs", iter([get_coverage().encode()]))
     same(read_raster(chunked.content).cells, CELLS[:, :1000, :1000])
+    too_long = requests.post(f"{server.url}/api/exports/", b" " * (2**20 + 1))
+    assert too_long.status_code == 413
     job = requests.post(
         f"{server.url}/api/exports/",
         iter([b'{"coverage": "heavy"}']),
-        headers={"Content-Type": "application/json"},
+        headers={"Content-Type": "application/json", "X-Forwarded-For": "192.0.2.9, 192.0.2.1"},
     ).headers["Location"]
     until(lambda: requests.get(job).json()["status"] == "successful")
     same(read_raster(requests.get(f"{job}result/").content).cells, CELLS)
@@ -59,6 +63,10 @@ def test_everything_works_under_another_server(start, tmp_path, serve):
     form["csrfmiddlewaretoken"] = curator.get(login).cookies["csrftoken"]
     curator.post(login, form)
     assert "heavy" in curator.get(f"{server.url}/admin/coverages/coverage/").text
+
+    with closing(sqlite3.connect(server.data / "gridhouse.sqlite3")) as database:
+        clients = database.execute("SELECT client FROM coverages_export WHERE queue = 'exports'")
+        assert clients.fetchall() == [("192.0.2.1",)]
 
     samples = shapes.scrape(server, token)
     assert samples['gridhouse_requests_total{operation="GetCoverage",status="206"}'] == 2
