@@ -12,6 +12,7 @@ from django.conf import settings
 from . import kept, pinned
 from .catalogue import Description
 from .exports import jobs, waiting
+from .fairness import Holder
 from .raster.errors import SourceChanged
 from .raster.extraction import Extraction, Parts
 from .raster.request import CoverageRequest
@@ -56,7 +57,7 @@ def _deliver(
         parts = extraction.in_memory(coverage.store)
         # Any parts after a copy's first are the source's own cells, which the name stands for.
         tag = _tag(name, parts[:1] if extraction.plan.is_copy else parts)
-        if keep and (found := kept.keep(key, tag, parts)):
+        if keep and (found := kept.keep(key, tag, parts, Holder.of(client))):
             return _from_file(extraction, *found)
         return Delivery(extraction, parts, tag)
 
@@ -64,7 +65,7 @@ def _deliver(
     with waiting.wait_for(coverage, request, extraction, client) as path:
         file = path.open("rb")
         tag = _tag(name, iter(partial(file.read, 2**18), b""))
-        if keep and (found := kept.keep(key, tag, path)):
+        if keep and (found := kept.keep(key, tag, path, Holder.of(client))):
             file.close()
             return _from_file(extraction, *found)
         return _from_file(extraction, tag, file)

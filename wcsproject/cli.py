@@ -11,8 +11,6 @@ from django.core.management import call_command, execute_from_command_line
 from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
-from . import occupancy
-
 _NEED_TABLES = {"serve", "add", "worker", "token", "createsuperuser", "changepassword", "shell"}
 
 
@@ -20,7 +18,6 @@ def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "wcsproject.settings")
     try:
         django.setup()
-        occupancy.enter()
         if _NEED_TABLES.intersection(sys.argv[1:2]) and not {"-h", "--help"}.intersection(sys.argv):
             _migrate()
         execute_from_command_line(sys.argv)

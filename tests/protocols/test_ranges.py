@@ -154,7 +154,7 @@ def test_what_is_kept_is_bounded(wcs, source, folder, settings, monkeypatch):
     assert (idle.exists(), old.exists(), len(list(folder.iterdir()))) == (False, False, 3)
     monkeypatch.setattr(kept, "MAX_ANSWERS", 4)
     assert ask_for_five() == 4
-    settings.RESULT_SPACE = 2.5 * CELLS.nbytes
+    settings.RESULT_SPACE = 5 * CELLS.nbytes  # of which one client has half
     assert ask_for_five() == 2
 
 
