@@ -9,7 +9,7 @@ import rasterio
 from affine import Affine
 from rasterio.enums import ColorInterp
 
-from coverages.raster.terrain import terrain
+from coverages.demo.terrain import terrain
 
 FOLDER = Path(tempfile.gettempdir(), "gridhouse-benchmarks")
 SIDE, CELL, WEST, NORTH, CRS = 8192, 10, 400_000, 5_000_000, "EPSG:32633"

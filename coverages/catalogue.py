@@ -12,9 +12,9 @@ from .models import Coverage, Export, Field, Queue, Service, Source, Visibility
 from .models.validators import split_keywords
 from .raster.encoders import About
 from .raster.errors import Refusal, SourceChanged
-from .raster.grid import Box
+from .raster.geometry.grid import Box
 from .raster.model import Raster
-from .raster.sources.store import Store
+from .raster.store.store import Store
 from .raster.text import NCNAME
 
 T = TypeVar("T")

@@ -10,9 +10,9 @@ from django.conf import settings
 
 from .catalogue import Description, Memo
 from .models.coverage import frozen
+from .raster.encoders.rendering import Legend, render, shown_fields
 from .raster.planning import Plan, make_plan
-from .raster.reading import Reader
-from .raster.rendering import Legend, render, shown_fields
+from .raster.reading import BlockReader
 from .raster.request import CoverageRequest, Frame, Subset
 
 LARGE, SMALL = 900, 400  # cells along the longer side
@@ -89,4 +89,6 @@ def _plan(coverage: Description, side: int, position: tuple[int, ...]) -> Plan:
 
 
 def _draw(coverage: Description, plan: Plan) -> Preview:
-    return Preview(*render(plan.result, Reader(plan, coverage.store).read(plan.result.grid.whole)))
+    return Preview(
+        *render(plan.result, BlockReader(plan, coverage.store).read(plan.result.grid.whole))
+    )

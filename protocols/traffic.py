@@ -6,7 +6,7 @@ from itertools import product
 from math import inf
 
 from coverages.counters import Counters
-from coverages.raster.sources import tiles
+from coverages.raster.store import chunks
 
 _AREAS = {
     "wcs": "wcs",  # a request that named no operation of ours
@@ -60,7 +60,7 @@ class _CacheWatch:
     def news(self) -> tuple[tuple[str, int], tuple[str, int]]:
         """What the tile cache has counted since we last looked."""
         with self._lock:
-            hits, misses = tiles.CACHE.hits, tiles.CACHE.misses
+            hits, misses = chunks.CACHE.hits, chunks.CACHE.misses
             news = ("hits", hits - self._hits), ("misses", misses - self._misses)
             self._hits, self._misses = hits, misses
         return news

@@ -2,7 +2,7 @@ import hypothesis
 import pytest
 
 from coverages.models import Token
-from coverages.raster.sources import tiles
+from coverages.raster.store import chunks
 
 from .support.files import SHARED, need
 from .support.server import Server
@@ -18,7 +18,7 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 
-tiles.CACHE.share_gdal_cache()  # as a web process does
+chunks.CACHE.share_gdal_cache()  # as a web process does
 
 
 @pytest.fixture

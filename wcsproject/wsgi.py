@@ -9,12 +9,12 @@ from django.core.wsgi import get_wsgi_application
 
 _django = get_wsgi_application()
 
-from coverages.raster.sources import tiles  # noqa: E402  (these need Django set up)
+from coverages.raster.store import chunks  # noqa: E402  (these need Django set up)
 from protocols import endpoint, middleware  # noqa: E402
 
 from .server import foreign  # noqa: E402
 
-tiles.CACHE.share_gdal_cache()
+chunks.CACHE.share_gdal_cache()
 
 _ows = middleware.log_requests(middleware.allow_other_origins(endpoint.serve))
 _SCHEME, _PREFIX = settings.PUBLIC_URL.partition(":")[0], settings.FORCE_SCRIPT_NAME

@@ -1,8 +1,8 @@
 from django.db import migrations
 
-from coverages.raster.crs import known
-from coverages.raster.grid import Grid, Transform
-from coverages.raster.projection import lonlat_bounds
+from coverages.raster.geometry.crs import known
+from coverages.raster.geometry.grid import Grid, Transform
+from coverages.raster.geometry.projection import lonlat_bounds
 
 
 def measure_again(apps, schema_editor):  # type: ignore[no-untyped-def]

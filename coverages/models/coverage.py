@@ -7,9 +7,9 @@ from django.db import models
 from django.urls import reverse
 
 from ..raster import model
-from ..raster.crs import known
-from ..raster.grid import Grid, Transform
-from ..raster.projection import lonlat_bounds
+from ..raster.geometry.crs import known
+from ..raster.geometry.grid import Grid, Transform
+from ..raster.geometry.projection import lonlat_bounds
 from ..raster.text import MAX_NAME
 from .validators import format_choices, validate_format, validate_ncname, validate_text
 

@@ -3,7 +3,7 @@ import os
 from django.conf import settings
 from django.db import models
 
-from ..raster.grid import Window
+from ..raster.geometry.grid import Window
 from ..raster.sources import source
 from ..raster.sources.fence import Fence
 from .coverage import Coverage, frozen

@@ -8,9 +8,9 @@ from .encoders import GEOTIFF, About, Format, find_format, quick_tiff, tiff_layo
 from .encoders.tiff_layout import TiffLayout
 from .model import Raster
 from .planning import Plan, make_plan
-from .reading import Progress, Reader
+from .reading import BlockReader, Progress
 from .request import CoverageRequest
-from .sources.store import Store
+from .store.store import Store
 
 PLANE_BYTES = 8192  # visiting a time step or a level is work, however few cells it gives
 
@@ -59,11 +59,11 @@ class Extraction:
         return f"{self.about.identifier}.{self.format.extension}"
 
     def write(self, store: Store, path: Path, progress: Progress | None = None) -> None:
-        self.format.write(Reader(self.plan, store, progress), path, self.about, self.layout)
+        self.format.write(BlockReader(self.plan, store, progress), path, self.about, self.layout)
 
     def in_memory(self, store: Store) -> Parts:
         if self.format is GEOTIFF and quick_tiff.suits(self.plan.result, self.layout):
-            return quick_tiff.encode(Reader(self.plan, store), self.about, self.layout)
+            return quick_tiff.encode(BlockReader(self.plan, store), self.about, self.layout)
         with tempfile.TemporaryDirectory(prefix="gridhouse-") as folder:
             path = Path(folder, "answer")
             self.write(store, path)

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .grid import Window
+from .geometry.grid import Window
 from .model import Block
 from .planning import Plan
-from .resampling import Resampler
-from .sources.store import Store
-from .unpacking import read_cells
+from .resampling.resampler import Resampler
+from .store.store import Store
+from .store.unpacking import read_cells
 
 BLOCK_BYTES = 32 * 2**20
 WIDE_BYTES = 96 * 2**20  # what a worker's cache can spare for a row of a source's tiles
@@ -21,7 +21,7 @@ Position = tuple[int, ...]  # along the result's further axes
 Progress = Callable[[float], None]
 
 
-class Reader:
+class BlockReader:
     def __init__(self, plan: Plan, store: Store, progress: Progress | None = None) -> None:
         self.plan = plan
         self.result = plan.result

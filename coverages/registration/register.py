@@ -11,12 +11,12 @@ from django.db import transaction
 
 from ..models import Coverage, Source, Visibility
 from ..models.validators import validate_format
-from ..raster.crs import identify
 from ..raster.encoders import GEOTIFF, NETCDF, find_format
 from ..raster.encoders.tiff_crs import can_hold
 from ..raster.errors import NotRaster, Refusal, Unusable
+from ..raster.geometry.crs import identify
+from ..raster.joining.combine import Combination
 from ..raster.model import Raster
-from ..raster.sources.combine import Combination
 from ..raster.sources.fence import Fence
 from ..raster.sources.source import Scan
 from ..raster.text import ncname, unique

@@ -6,11 +6,11 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 
 from ..models import Coverage, Field, Source
-from ..raster.crs import identify
 from ..raster.errors import Damaged, NeedsCrs, StillWritten, Unusable
+from ..raster.geometry.crs import identify
+from ..raster.joining.combine import Combination, as_step
 from ..raster.model import Raster
 from ..raster.sources import source
-from ..raster.sources.combine import Combination, as_step
 from ..raster.sources.fence import Fence
 from ..raster.sources.scanner import scan
 from ..raster.sources.turns import one_at_a_time

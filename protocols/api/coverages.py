@@ -14,7 +14,7 @@ from coverages.catalogue import Description, Viewer
 from coverages.models import Coverage
 from coverages.models.source import web_fence
 from coverages.raster.errors import Refusal, Unusable
-from coverages.raster.grid import Box
+from coverages.raster.geometry.grid import Box
 from coverages.registration import Options, Verdict, register
 from coverages.registration.roots import allowed_files
 from coverages.retrieval import describe

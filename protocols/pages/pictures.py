@@ -6,8 +6,8 @@ from django.utils.cache import get_conditional_response
 
 from coverages.catalogue import Description
 from coverages.previews import LARGE, Preview, preview
+from coverages.raster.encoders.rendering import RAMP
 from coverages.raster.errors import Refusal
-from coverages.raster.rendering import RAMP
 from coverages.retrieval import Client, describe, up_to_date
 
 from .base import page

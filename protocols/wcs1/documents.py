@@ -9,13 +9,13 @@ from coverages import catalogue
 from coverages.catalogue import Description
 from coverages.models import Service
 from coverages.models.validators import split_keywords
-from coverages.raster.crs import WGS84
 from coverages.raster.encoders import GEOTIFF, NETCDF
 from coverages.raster.encoders.geotiff import storage
 from coverages.raster.errors import Refusal
-from coverages.raster.grid import Box, Grid
+from coverages.raster.geometry.crs import WGS84
+from coverages.raster.geometry.grid import Box, Grid
+from coverages.raster.geometry.projection import lonlat_bounds, project
 from coverages.raster.model import Raster
-from coverages.raster.projection import lonlat_bounds, project
 from coverages.raster.text import escape, number
 from coverages.retrieval import Client, describe
 

@@ -4,10 +4,10 @@ from coverages import catalogue
 from coverages.catalogue import Catalogue, Description
 from coverages.models import Service
 from coverages.models.validators import split_keywords
-from coverages.raster.crs import INDEX_2D, OGC_CRS
 from coverages.raster.encoders import FORMATS
 from coverages.raster.encoders.gml import subtype
-from coverages.raster.grid import Box
+from coverages.raster.geometry.crs import INDEX_2D, OGC_CRS
+from coverages.raster.geometry.grid import Box
 from coverages.raster.planning.plan import INTERPOLATIONS
 from coverages.raster.text import escape, number
 from coverages.retrieval import Client

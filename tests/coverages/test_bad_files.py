@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 import requests
 
-from coverages.raster.sources import gdal, scanner
+from coverages.raster.sources import scanner
+from coverages.raster.sources.gdal import dataset as gdal
 from tests.support.files import LAT, LON, noise, write_cube, write_tiff
 from tests.support.server import until
 from tests.support.wcs import add, same

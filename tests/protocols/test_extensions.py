@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from coverages.raster import reading, resampling
+from coverages.raster import reading
+from coverages.raster.resampling import resampler
 from tests.support.files import noise, write_cube, write_tiff
 from tests.support.gdal import gdal
 from tests.support.wcs import add, find, numbers, read_raster, same
@@ -137,7 +138,7 @@ def test_blocks_leave_no_seams(wcs, tmp_path, monkeypatch, method):
     request = {"outputCrs": "EPSG:3035", "scaleFactor": 0.6, "interpolation": method}
     whole = wcs.get(**request).raster.cells
     monkeypatch.setattr(reading, "BLOCK_BYTES", 8000)
-    monkeypatch.setattr(resampling, "SOURCE_BYTES", 9000)
+    monkeypatch.setattr(resampler, "SOURCE_BYTES", 9000)
     pieced = wcs.get(tiling="true", tilewidth=32, tileheight=32, **request).raster.cells
     assert np.isclose(pieced, whole, atol=0.5, equal_nan=True).mean() > 0.9995
 

@@ -8,9 +8,9 @@ from typing import Any
 import pyproj
 from pyproj.exceptions import ProjError
 
-from ..crs import Crs, known
-from ..definitions import in_plain_units, same_projection
-from ..grid import Grid, Transform
+from ..geometry.crs import Crs, known
+from ..geometry.definitions import in_plain_units, same_projection
+from ..geometry.grid import Grid, Transform
 
 _ORIGIN = ("false_easting", "false_northing")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..model import Cells, Field, Mask
-from ..reading import Reader
+from ..reading import BlockReader
 from ..text import number
 from .format import About
 from .tiff_layout import TiffLayout
@@ -13,7 +13,7 @@ from .tiff_layout import TiffLayout
 TEXT_BLOCK = 64 * 1024  # bytes of cells at a time; other threads wait while Python formats them
 
 
-def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     result, grid = reader.result, reader.result.grid
     order = -1 if grid.crs and grid.crs.northing_first else 1
     names = [

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import Refusal
 from ..model import Raster
-from ..reading import Reader
+from ..reading import BlockReader
 from .tiff_layout import TiffLayout
 
 
@@ -26,7 +26,7 @@ class Format:
     media_type: str
     name: str
     extension: str
-    write: Callable[[Reader, Path, About, TiffLayout], None]
+    write: Callable[[BlockReader, Path, About, TiffLayout], None]
     check: Callable[[Raster, TiffLayout], None] = lambda result, layout: None
     is_tiff: bool = False
     text_bytes: int = 0  # that one value takes, in a text format

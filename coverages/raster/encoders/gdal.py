@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import rasterio
 
-from ..sources.gdal import ERRORS
+from ..sources.gdal.dataset import ERRORS
 
 
 @contextmanager

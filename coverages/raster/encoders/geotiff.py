@@ -13,10 +13,10 @@ import rasterio.shutil
 from affine import Affine
 from rasterio.enums import ColorInterp
 
-from .. import int64
 from ..errors import Refusal
 from ..model import Block, Cells, Raster
-from ..reading import TILE, Reader
+from ..reading import TILE, BlockReader
+from ..sources.gdal import int64
 from . import tiff_layout
 from .format import About, require_one_plane, unfit
 from .gdal import writing
@@ -155,7 +155,7 @@ def _bigtiff_from(layout: TiffLayout) -> float:
     return 3.5e9 if layout.compression in (None, "none") else 2.5e9
 
 
-def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     def blocks(window: Any) -> Block:
         block = reader.read(window)
         return Block(stored(reader.result, block.cells), block.valid)
@@ -166,7 +166,7 @@ def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
 
 
 def write_blocks(
-    reader: Reader,
+    reader: BlockReader,
     result: Raster,
     read: Callable[[Any], Block],
     path: Path,
@@ -184,7 +184,7 @@ def write_blocks(
     _verify(path, has_mask=result.is_masked)
 
 
-def write_cog(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+def write_cog(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     options: dict[str, Any] = {
         "compress": layout.compression or "deflate",
         "predictor": {1: "no", 2: "standard", 3: "floating_point"}[layout.predictor],

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..crs import INDEX_2D, OGC_CRS
+from ..geometry.crs import INDEX_2D, OGC_CRS
 from ..model import Axis, Block, Field, Raster
-from ..reading import Reader
+from ..reading import BlockReader
 from ..text import escape, number
 from .csv import TEXT_BLOCK
 from .format import About
@@ -224,7 +224,7 @@ def _field(field: Field) -> str:
     )
 
 
-def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     """With no XML declaration, so that a SOAP envelope can hold the file as it is."""
     before, after = Gml(reader.result, about, reader.plan.sliced).around_range_set()
     with path.open("w", encoding="utf-8") as file:

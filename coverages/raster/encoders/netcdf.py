@@ -8,15 +8,15 @@ import netCDF4
 import numpy as np
 
 from ..model import Axis, Cells, Field, Raster
-from ..reading import TILE, Reader
-from ..sources.netcdf import LOCK
+from ..reading import TILE, BlockReader
+from ..sources.netcdf.dataset import LOCK
 from ..text import number, unique
 from .cf_crs import axis_attributes, grid_mapping, in_degrees
 from .format import About
 from .tiff_layout import TiffLayout
 
 
-def write(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     result, sliced = reader.result, reader.plan.sliced
     grid = result.grid
     # GDAL takes the first row of an image without georeferencing for the bottom one.

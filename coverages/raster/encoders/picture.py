@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..grid import Window
+from ..geometry.grid import Window
 from ..model import Block, Field, Mask, Raster
-from ..reading import Reader
+from ..reading import BlockReader
 from . import geotiff
 from .format import About, require_one_plane, unfit
 from .tiff_layout import MAX_JPEG, PLAIN, TiffLayout
@@ -47,7 +47,7 @@ def _check(result: Raster, name: str, dtypes: tuple[str, ...], side: int) -> Non
         raise unfit(f"{name} is at most {side} cells a side. Trim, scale, or ask for image/tiff.")
 
 
-def write_png(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+def write_png(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     result = replace(reader.result, is_masked=False)
     adds_alpha = reader.result.is_masked and result.alpha is None
     if adds_alpha:
@@ -68,7 +68,7 @@ def write_png(reader: Reader, path: Path, about: About, layout: TiffLayout) -> N
         geotiff.write_blocks(reader, result, read, plain, about, PLAIN)
 
 
-def write_jpeg(reader: Reader, path: Path, about: About, layout: TiffLayout) -> None:
+def write_jpeg(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     # A nodata value would not survive the compression; GDAL's mask after the picture does.
     has_gaps = reader.result.is_masked or reader.result.fields[0].nodata is not None
     fields = tuple(replace(field, nodata=None) for field in reader.result.fields)

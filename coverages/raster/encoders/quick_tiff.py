@@ -13,9 +13,9 @@ import numpy as np
 import rasterio
 from isal import isal_zlib
 
-from ..grid import Grid, Transform
+from ..geometry.grid import Grid, Transform
 from ..model import Raster
-from ..reading import Reader
+from ..reading import BlockReader
 from . import geotiff
 from .format import About
 from .tiff_layout import PLAIN, TiffLayout
@@ -47,7 +47,7 @@ def suits(result: Raster, layout: TiffLayout) -> bool:
     )
 
 
-def encode(reader: Reader, about: About, layout: TiffLayout) -> list[bytes | memoryview]:
+def encode(reader: BlockReader, about: About, layout: TiffLayout) -> list[bytes | memoryview]:
     result, grid = reader.result, reader.result.grid
     cells = geotiff.stored(result, reader.read(grid.whole, interleaved=True).cells)
     body = np.ascontiguousarray(cells.transpose(1, 2, 0)).data.cast("B")

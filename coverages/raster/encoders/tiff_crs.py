@@ -12,8 +12,8 @@ import rasterio
 from affine import Affine
 from pyproj.exceptions import ProjError
 
-from ..crs import Crs
-from ..definitions import in_plain_units, same_projection, without_codes
+from ..geometry.crs import Crs
+from ..geometry.definitions import in_plain_units, same_projection, without_codes
 from .gdal import writing
 
 

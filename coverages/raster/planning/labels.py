@@ -1,6 +1,6 @@
 """Which axis a client means by a label."""
 
-from ..crs import Crs
+from ..geometry.crs import Crs
 from ..model import Raster
 
 X, Y = 0, 1  # further axes follow, from 2

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..crs import Crs, heights_in
 from ..errors import Refusal
-from ..grid import Box, Grid, Transform
+from ..geometry.crs import Crs, heights_in
+from ..geometry.grid import Box, Grid, Transform
+from ..geometry.projection import footprint, project, project_box
 from ..model import Raster
-from ..projection import footprint, project, project_box
 from ..request import CoverageRequest, Frame, Scale
 from .labels import X, Y, find_axis, labels, last_word
 from .subsetting import Selection, named_crs

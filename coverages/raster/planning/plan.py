@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import Refusal
-from ..grid import SNAP, Grid, Window
+from ..geometry.grid import SNAP, Grid, Window
+from ..geometry.projection import extent, footprint, project, strides, wrapped
 from ..model import Axis, Field, Raster
-from ..projection import extent, footprint, project, strides, wrapped
 from ..request import CoverageRequest
 from ..text import unique
 from .fallback import completed

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import crs as crss
-from ..crs import Crs
 from ..errors import Refusal
-from ..grid import SNAP, Box, Grid, Window
+from ..geometry import crs as crss
+from ..geometry.crs import Crs
+from ..geometry.grid import SNAP, Box, Grid, Window
+from ..geometry.projection import extent, footprint, project_box, transformer
 from ..model import Raster
-from ..projection import extent, footprint, project_box, transformer
 from ..request import CoverageRequest, Subset
 from ..text import number
 from .labels import X, Y, find_axis, is_degrees, is_time, labels, other_reading

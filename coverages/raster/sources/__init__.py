@@ -1,1 +1,1 @@
-"""The files behind a coverage: scanning, combining, opening and reading them."""
+"""The files behind a coverage, and a reader for each kind of them."""

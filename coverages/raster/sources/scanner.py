@@ -10,8 +10,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ..crs import Crs
 from ..errors import Damaged, Unusable
+from ..geometry.crs import Crs
 from .fence import Fence
 from .source import Scan
 
@@ -96,7 +96,7 @@ class _Child:
 
 
 def _serve(connection: Connection) -> None:
-    from .scan import scan_here
+    from .scanning import scan_here
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGIO, signal.SIG_IGN)  # a writer that meets our lease sends it

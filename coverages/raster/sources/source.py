@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..errors import SourceChanged, Unusable
-from ..grid import Window
+from ..geometry.grid import Window
 from ..model import Raster, Size
 from .fence import Fence
 

@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from coverages.raster.grid import Box, Grid, Transform, Window, cells
+from coverages.raster.geometry.grid import Box, Grid, Transform, Window, cells
 
 sizes = st.integers(1, 500)
 steps = st.sampled_from([0.1, 1 / 3, 30.0, 0.000277777778, 300.0379266750948])

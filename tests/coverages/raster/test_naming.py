@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from coverages.raster.errors import Unusable
-from coverages.raster.sources.naming import date_in_name
+from coverages.raster.joining.naming import date_in_name
 from coverages.raster.text import ncname
 
 NCNAME = etree.XMLSchema(

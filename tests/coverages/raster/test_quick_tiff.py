@@ -13,7 +13,7 @@ from coverages.raster.encoders import About, quick_tiff
 from coverages.raster.extraction import Extraction
 from coverages.raster.request import CoverageRequest, Scale, Subset, TiffOptions
 from coverages.raster.sources.scanner import scan
-from coverages.raster.sources.store import Store
+from coverages.raster.store.store import Store
 from tests.support.files import noise, write_tiff
 from tests.support.wcs import read_raster, same
 

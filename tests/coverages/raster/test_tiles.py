@@ -7,9 +7,9 @@ import rasterio
 from hypothesis import given
 from hypothesis import strategies as st
 
-from coverages.raster.grid import Window
+from coverages.raster.geometry.grid import Window
 from coverages.raster.sources.scanner import scan
-from coverages.raster.sources.tiles import TileCache
+from coverages.raster.store.chunks import TileCache
 from tests.support.files import noise, write_tiff
 from tests.support.wcs import same
 

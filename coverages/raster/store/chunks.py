@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from rasterio.env import get_gdal_config, set_gdal_config
 
-from ..grid import Window
+from ..geometry.grid import Window
 from ..model import Cells
-from . import gdal
-from .source import Source, Version
+from ..sources.gdal import dataset as gdal
+from ..sources.source import Source, Version
 
 
 class TileCache:

@@ -9,14 +9,14 @@ from typing import Any, cast
 import netCDF4
 import numpy as np
 
-from ..errors import Damaged, NeedsCrs, Unusable
-from ..grid import Window
-from ..model import Cells, nodata_value
-from . import guard, scanner
-from .fence import Fence
-from .pool import Pool
-from .source import Source, Version
-from .turns import Turn, one_at_a_time
+from ...errors import Damaged, NeedsCrs, Unusable
+from ...geometry.grid import Window
+from ...model import Cells, nodata_value
+from .. import guard, scanner
+from ..fence import Fence
+from ..pool import Pool
+from ..source import Source, Version
+from ..turns import Turn, one_at_a_time
 
 LOCK = Turn()  # netCDF and HDF5 are not thread-safe, even on different files
 

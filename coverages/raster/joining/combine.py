@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from .. import dates
 from ..errors import Unusable
-from ..grid import Grid, Window
+from ..geometry.grid import Grid, Window
 from ..model import TIME, Axis, Raster, Size
+from ..sources.source import Scan, Source
 from ..text import number
 from .naming import date_in_name
-from .source import Scan, Source
 
 ALIGNED = 1e-3  # of a cell: how far a tile's corners may be from the common grid
 

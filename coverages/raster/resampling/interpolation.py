@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .grid import SNAP
-from .model import Block, Cells, Field, Mask, Raster
+from ..geometry.grid import SNAP
+from ..model import Block, Cells, Field, Mask, Raster
 
 TAPS_AT_ONCE = 2**16  # which stay in the processor's cache
 

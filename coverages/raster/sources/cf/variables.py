@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..crs import Crs
-from ..errors import Unusable
-from ..model import Field, Raster
-from ..text import ncname, unique
-from . import netcdf
-from .cf_axes import further_axis, horizontal_grid, kind_of, scalar_date, text_attribute
-from .netcdf_classic import is_truncated
-from .source import NETCDF, Scan, Source
+from ...errors import Unusable
+from ...geometry.crs import Crs
+from ...model import Field, Raster
+from ...text import ncname, unique
+from ..netcdf import dataset as netcdf
+from ..netcdf.classic import is_truncated
+from ..source import NETCDF, Scan, Source
+from .axes import further_axis, horizontal_grid, kind_of, scalar_date, text_attribute
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
 

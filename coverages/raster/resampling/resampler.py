@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from .grid import Box, Window
+from ..geometry.grid import Box, Window
+from ..model import Block, Cells, Mask
+from ..planning import Plan
+from ..planning.plan import INTERPOLATIONS
+from ..store.store import Store, blank
+from ..store.unpacking import read_cells
 from .interpolation import Spots, interpolate, kernel_widths
 from .mapping import Mapping
-from .model import Block, Cells, Mask
-from .planning import Plan
-from .planning.plan import INTERPOLATIONS
-from .sources.store import Store, blank
-from .unpacking import read_cells
 
 SOURCE_BYTES = 16 * 2**20  # read at a time
 

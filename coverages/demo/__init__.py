@@ -10,10 +10,10 @@ from affine import Affine
 from django.conf import settings
 from rasterio.enums import ColorInterp
 
-from . import revisions
-from .models import Coverage
-from .raster.terrain import terrain
-from .registration import Options, Verdict, register
+from .. import revisions
+from ..models import Coverage
+from ..registration import Options, Verdict, register
+from .terrain import terrain
 
 _SIZE = 1024
 _PLACE = {"crs": "EPSG:32628", "transform": Affine(30, 0, 400_000, 0, -30, 4_030_720)}  # open sea

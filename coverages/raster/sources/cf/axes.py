@@ -11,12 +11,12 @@ import numpy as np
 import pyproj
 from pyproj.exceptions import ProjError
 
-from .. import dates
-from ..crs import WGS84, Crs, identify
-from ..errors import NeedsCrs, Unusable
-from ..grid import Grid, Transform
-from ..model import TIME, Axis, Cells
-from ..text import printable
+from ... import dates
+from ...errors import NeedsCrs, Unusable
+from ...geometry.crs import WGS84, Crs, identify
+from ...geometry.grid import Grid, Transform
+from ...model import TIME, Axis, Cells
+from ...text import printable
 
 _EAST = re.compile(r"degrees?[_ ]?e(ast)?")
 _NORTH = re.compile(r"degrees?[_ ]?n(orth)?")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import rasterio
 
-from .encoders.gdal import writing
-from .model import Block, Cells, Field, Mask, Raster
+from ..model import Block, Cells, Field, Mask, Raster
+from .gdal import writing
 
 RAMP = ((38, 28, 92), (44, 92, 148), (36, 152, 142), (128, 198, 96), (252, 232, 88))
 MAX_CLASSES = 48

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .grid import SNAP, Box, Window
-from .model import Cells, Mask
-from .planning import Plan
-from .projection import project, strides, wrapped
+from ..geometry.grid import SNAP, Box, Window
+from ..geometry.projection import project, strides, wrapped
+from ..model import Cells, Mask
+from ..planning import Plan
 
 TOLERANCE = 0.01  # of a source cell; gdalwarp allows itself 0.125
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .grid import Window
-from .model import Cells, Mask
-from .planning import Plan
-from .sources.store import Store
+from ..geometry.grid import Window
+from ..model import Cells, Mask
+from ..planning import Plan
+from .store import Store
 
 
 def read_cells(

@@ -12,12 +12,12 @@ from rasterio.enums import MaskFlags
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
-from ..errors import Damaged, NotRaster, Unusable
-from ..grid import Window
-from ..model import Cells, Mask
-from . import guard
-from .pool import Pool
-from .source import Source, Version
+from ...errors import Damaged, NotRaster, Unusable
+from ...geometry.grid import Window
+from ...model import Cells, Mask
+from .. import guard
+from ..pool import Pool
+from ..source import Source, Version
 
 ERRORS = (RasterioError, CRSError, CPLE_BaseError)
 

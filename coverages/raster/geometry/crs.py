@@ -10,8 +10,8 @@ import pyproj
 from pyproj.crs import CoordinateOperation  # type: ignore[attr-defined]
 from pyproj.exceptions import ProjError
 
-from .errors import NeedsCrs, Unusable
-from .text import NCNAME
+from ..errors import NeedsCrs, Unusable
+from ..text import NCNAME
 
 OGC_CRS = "http://www.opengis.net/def/crs"
 INDEX_2D = f"{OGC_CRS}/OGC/0/Index2D"

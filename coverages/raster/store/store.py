@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..grid import Window
+from ..geometry.grid import Window
 from ..model import Block, Cells, Field, Mask
 from ..planning import Plan
-from . import gdal, netcdf, tiles
-from .source import NETCDF, Source
+from ..sources.gdal import dataset as gdal
+from ..sources.netcdf import dataset as netcdf
+from ..sources.source import NETCDF, Source
+from . import chunks
 
 
 class _Layer:
@@ -136,8 +138,8 @@ def _read(
         nodata = [plan.source.fields[band].nodata for band in plan.bands]
         netcdf.read(source, version, bands, nodata, position, window, cells)
         return None
-    if not with_mask and tiles.CACHE.suits(source, cells):
-        tiles.CACHE.read(source, version, bands, plan.overview, window, cells)
+    if not with_mask and chunks.CACHE.suits(source, cells):
+        chunks.CACHE.read(source, version, bands, plan.overview, window, cells)
         return None
     valid = gdal.read(source, version, bands, plan.overview, window, cells, with_mask)
     if not with_mask or (alpha := plan.source.alpha) is None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .model import Cells
+from ..raster.model import Cells
 
 
 def terrain(size: int, seed: int, roughness: float = 1.9) -> Cells:

@@ -1,0 +1,1 @@
+"""What the CF conventions make of variables and their attributes."""

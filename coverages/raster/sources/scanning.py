@@ -1,0 +1,67 @@
+"""What a file holds, read once when it is registered."""
+
+import fcntl
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from ..errors import StillWritten, Unusable
+from ..geometry.crs import Crs
+from ..text import printable
+from .cf import variables as cf
+from .fence import Fence
+from .gdal.scan import scan_file
+from .netcdf import dataset as netcdf
+from .source import Scan, usual_sidecars
+
+
+def scan_here(path: str, crs: Crs | None, fence: Fence | None) -> list[Scan]:
+    """For `scanner`'s children."""
+    if fence:
+        fence.check((path, *usual_sidecars(path)))
+    if not os.path.isfile(path):
+        raise Unusable("There is no such file.")
+    if printable(path) != path:
+        raise Unusable("Its name has control characters or is not UTF-8. Rename it.")
+    try:
+        with _left_alone(path) as status:
+            if not status.st_size:
+                raise Unusable("The file is empty.")
+            scans = cf.scan(path, crs) if netcdf.is_netcdf(path) else [scan_file(path, crs)]
+            stamp = scans[0].source.current_stamp()
+    except OSError as error:
+        raise Unusable(f"The file cannot be read: {error.strerror}.") from None
+    if fence:
+        fence.check(scans[0].source.watched)
+    noted: dict[str, Any] = {"stamp": stamp, "scanned": status.st_ctime_ns, "fence": fence}
+    return [replace(found, source=replace(found.source, **noted)) for found in scans]
+
+
+@contextmanager
+def _left_alone(path: str) -> Iterator[os.stat_result]:
+    """Refuses a file that is written to before or during the block."""
+    still_written = StillWritten("The file is still being written. Try again when it is whole.")
+    before = os.stat(path)
+    age = time.time() - before.st_mtime
+    if abs(age) < 0.02:  # a second write within one tick of the clock would leave no trace
+        time.sleep(0.02)
+    if abs(age) < 10 and _is_open_for_writing(path):
+        raise still_written
+    try:
+        yield before
+    finally:
+        if os.stat(path).st_ctime_ns != before.st_ctime_ns:
+            raise still_written
+
+
+def _is_open_for_writing(path: str) -> bool:
+    """Linux gives no lease on such a file. It tells only the file's owner, and root."""
+    with open(path, "rb") as file:
+        try:
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return False

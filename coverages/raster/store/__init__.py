@@ -1,0 +1,1 @@
+"""A coverage's sources, read as if they were one array."""
