@@ -8,10 +8,12 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from . import revisions
-from .models import Coverage, Export, Field, Queue, Service, Source, Visibility
+from .inventory import Inventory
+from .models import Coverage, Export, Field, Queue, Service, Visibility
 from .models.validators import split_keywords
+from .raster import model
 from .raster.encoders import About
-from .raster.errors import Refusal, SourceChanged
+from .raster.errors import Refusal
 from .raster.geometry.grid import Box
 from .raster.model import Raster
 from .raster.store.store import Store
@@ -52,9 +54,12 @@ class Description:
     native_format: str
     visibility: str
     groups: frozenset[int]
-    is_series: bool
+    is_mosaic: bool
     raster: Raster
     lonlat: Box  # east runs past 180 across the antimeridian
+    registered: tuple[model.Field, ...]  # the fields before a curator's edits
+    anchor: tuple[int, int]
+    inventory: Inventory
     memo: Memo = field(default_factory=lambda: Memo(12))
 
     def about(self, site: str) -> About:
@@ -62,11 +67,8 @@ class Description:
 
     @cached_property
     def store(self) -> Store:
-        sources = [row.frozen() for row in Source.objects.filter(coverage=self.pk)]
-        # Newer sources under this grid would be cells in the wrong place.
-        if not Coverage.objects.filter(pk=self.pk, revision=self.revision).exists():
-            raise SourceChanged
-        return Store(sources, is_series=self.is_series)
+        sources = self.inventory.sources(self.raster, self.revision)
+        return Store(self.raster, sources, self.registered, self.anchor, self.is_mosaic)
 
     @property
     def wgs84(self) -> Box:
@@ -194,7 +196,7 @@ def _load(pks: list[int]) -> list[Description]:
     rows = list(Coverage.objects.filter(pk__in=pks))
     fields, groups = defaultdict(list), defaultdict(set)
     for row in Field.objects.filter(coverage__in=pks):
-        fields[row.coverage_id].append(row.frozen())
+        fields[row.coverage_id].append(row)
     for pk, group in Coverage.groups.through.objects.filter(coverage__in=pks).values_list(
         "coverage", "group"
     ):
@@ -211,10 +213,19 @@ def _load(pks: list[int]) -> list[Description]:
             row.native_format,
             row.visibility,
             frozenset(groups[row.pk]),
-            row.is_series,
-            row.raster(fields[row.pk]),
+            row.is_mosaic,
+            row.raster(each.frozen() for each in fields[row.pk]),
             Box(*row.lonlat),
+            tuple(each.unedited() for each in fields[row.pk]),
+            row.anchor,
+            _inventory(row),
         )
         for row in rows
         if fields[row.pk]  # else it was removed a moment ago
     ]
+
+
+def _inventory(row: Coverage) -> Inventory:
+    earlier = _described.get(row.pk)
+    is_same = earlier is not None and earlier.inventory.identity == row.created
+    return earlier.inventory if earlier and is_same else Inventory(row.pk, row.created)

@@ -91,7 +91,8 @@ def _tag(name: str, parts: Iterable[bytes | memoryview]) -> str:
 def _stamps(coverage: Description, extraction: Extraction) -> list[tuple[int, ...]]:
     """A kept answer reads no source, so its sources are checked here."""
     stamps = []
-    for source in coverage.store.sources_under(extraction.plan):
+    plan = extraction.plan
+    for source in coverage.store.under(plan.bands, plan.steps, plan.surroundings):
         stamps.append(source.current_stamp())
         if stamps[-1] not in ((), source.stamp):
             raise SourceChanged(source.path)

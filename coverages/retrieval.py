@@ -89,10 +89,10 @@ def describe(identifiers: list[str], viewer: Viewer) -> list[Description]:
 def _has_changed(coverage: Description) -> bool:
     """For a coverage of one file. Those of a series or mosaic are checked as they are read."""
     try:
-        source, *others = coverage.store.sources[:2]
+        sources = coverage.store.sources
+        return len(sources) == 1 and sources.first.current_stamp() not in ((), sources.first.stamp)
     except SourceChanged:
         return True
-    return not others and source.current_stamp() not in ((), source.stamp)
 
 
 def prepare(coverage: Description, request: CoverageRequest, site: str) -> Extraction:
@@ -102,7 +102,7 @@ def prepare(coverage: Description, request: CoverageRequest, site: str) -> Extra
         )
     except Refusal:
         if _has_changed(coverage):  # the request may be right for the file as it now is
-            raise SourceChanged(coverage.store.sources[0].path) from None
+            raise SourceChanged(coverage.store.sources.first.path) from None
         raise
 
 

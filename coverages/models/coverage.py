@@ -54,7 +54,11 @@ class Coverage(models.Model):
     # How it was registered.
     is_series = models.BooleanField("series", default=False, editable=False)
     is_mosaic = models.BooleanField("mosaic", default=False, editable=False)
+    is_stack = models.BooleanField("stack", default=False, editable=False)
     options = models.JSONField(default=dict, editable=False)
+    # The cell that its sources' windows count from, so that they stay as a mosaic grows.
+    anchor_col = models.IntegerField(default=0, editable=False)
+    anchor_row = models.IntegerField(default=0, editable=False)
 
     # What its files say; see raster.model.Raster.
     crs = models.TextField(blank=True, editable=False)
@@ -68,6 +72,7 @@ class Coverage(models.Model):
     overviews = models.JSONField(default=list, editable=False)
     dimension_names = models.JSONField(default=list, editable=False)
     is_bottom_up = models.BooleanField(default=False, editable=False)
+    resampling = models.CharField(max_length=10, blank=True, default="", editable=False)
     lonlat = models.JSONField(editable=False)
 
     revision = models.CharField(max_length=32, editable=False)
@@ -81,6 +86,14 @@ class Coverage(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("coverage", args=[self.identifier])
+
+    @property
+    def is_joined(self) -> bool:
+        return self.is_series or self.is_mosaic or self.is_stack
+
+    @property
+    def anchor(self) -> tuple[int, int]:
+        return self.anchor_col, self.anchor_row
 
     def check_native_format(self, media_type: str) -> None:
         validate_format(media_type, self.raster(row.frozen() for row in self.fields.all()))
@@ -104,6 +117,7 @@ class Coverage(models.Model):
             frozen(self.overviews),
             frozen(self.dimension_names),
             self.is_bottom_up,
+            self.resampling,
         )
 
     def set_raster(self, raster: model.Raster) -> None:
@@ -114,6 +128,7 @@ class Coverage(models.Model):
         self.palette, self.overviews = raster.palette, raster.overviews
         self.is_masked, self.is_one_bit = raster.is_masked, raster.is_one_bit
         self.dimension_names, self.is_bottom_up = raster.dimension_names, raster.is_bottom_up
+        self.resampling = raster.resampling
         self.lonlat = lonlat_bounds(grid)
 
 

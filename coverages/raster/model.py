@@ -43,6 +43,12 @@ class Field:
     def is_packed(self) -> bool:
         return (self.scale, self.offset) != (1, 0)
 
+    @property
+    def storage(self) -> tuple[str, float | None, float, float]:
+        """Fields with the same hold a value in the same cells. For floats, NaN is always nodata."""
+        nodata = None if self.nodata is math.nan else self.nodata
+        return self.dtype, nodata, self.scale, self.offset
+
     def unpacked(self) -> "Field":
         """The field of real values, in single precision where that keeps every step apart."""
         if not self.is_packed:
@@ -115,6 +121,7 @@ class Raster:
     # How a netCDF source lays out its cells, so that netCDF answers can do the same.
     dimension_names: tuple[str, ...] = ()  # of x and y
     is_bottom_up: bool = False
+    resampling: str = ""  # the method for files that are not on the grid, if there are any
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:

@@ -9,9 +9,9 @@ import numpy as np
 from .geometry.grid import Window
 from .model import Block
 from .planning import Plan
-from .resampling.resampler import Resampler
+from .resampling.layers import fill_from_layers
+from .resampling.resampler import fill_plane
 from .store.store import Store
-from .store.unpacking import read_cells
 
 BLOCK_BYTES = 32 * 2**20
 WIDE_BYTES = 96 * 2**20  # what a worker's cache can spare for a row of a source's tiles
@@ -44,7 +44,7 @@ class BlockReader:
     @property
     def is_wide(self) -> bool:
         """Whether going right across the result would decode each source tile many times."""
-        plan, (across, down) = self.plan, self._store.sources[0].block
+        plan, (across, down) = self.plan, self._store.sources.first.block
         width = self.result.grid.width * plan.density[0]
         return (
             width > 2 * across
@@ -76,11 +76,8 @@ class BlockReader:
             ).transpose(2, 0, 1)
         else:
             cells = np.empty((len(result.fields), window.height, window.width), result.dtype)
-        if plan.is_copy:
-            area = window.moved(plan.window.col, plan.window.row)
-            valid = read_cells(self._store, plan, at, area, cells)
-        else:
-            valid = Resampler(plan, self._store, at).fill(window, cells)
+        fill = fill_from_layers if plan.off_grid else fill_plane
+        valid = fill(self._store, plan, at, window, cells)
         if self._progress:
             self._delivered += cells.nbytes
             self._progress(self._delivered / result.nbytes)

@@ -62,7 +62,10 @@ def save(coverage: Coverage, raster: Raster, sources: list[source.Source]) -> No
         coverage.fields.all().delete()
         coverage.sources.all().delete()
     Field.objects.bulk_create(fields)
-    Source.objects.bulk_create((Source.of(coverage, each) for each in sources), batch_size=500)
+    serial = Source.next_serial(coverage.pk)
+    Source.objects.bulk_create(
+        (Source.of(coverage, each, serial) for each in sources), batch_size=500
+    )
 
 
 def _carry_edits(earlier: list[Field], fields: list[Field]) -> None:

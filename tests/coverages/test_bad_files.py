@@ -12,7 +12,7 @@ import pytest
 import requests
 
 from coverages.raster.sources import scanner
-from coverages.raster.sources.gdal import dataset as gdal
+from coverages.raster.sources.gdal import read as gdal
 from tests.support.files import LAT, LON, noise, write_cube, write_tiff
 from tests.support.server import until
 from tests.support.wcs import add, same

@@ -53,6 +53,10 @@ class Window(NamedTuple):
     def moved(self, cols: int, rows: int) -> "Window":
         return Window(self.col + cols, self.row + rows, self.width, self.height)
 
+    def grown(self, margin: int) -> "Window":
+        col, row, width, height = self
+        return Window(col - margin, row - margin, width + 2 * margin, height + 2 * margin)
+
     def within(self, outer: "Window") -> tuple[slice, slice]:
         """Where these cells are in an array that holds `outer`."""
         row, col = self.row - outer.row, self.col - outer.col

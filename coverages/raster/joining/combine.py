@@ -7,7 +7,7 @@ from .. import dates
 from ..errors import Unusable
 from ..geometry.grid import Grid, Window
 from ..model import TIME, Axis, Raster, Size
-from ..sources.source import Scan, Source
+from ..sources.source import Scan, Source, stored_as
 from ..text import number
 from .naming import date_in_name
 
@@ -28,6 +28,7 @@ def as_step(scan: Scan, pattern: str) -> Scan:
             source,
             dimensions=tuple(axis + (axis > 1) for axis in source.dimensions),
             reversed=tuple(axis + (axis > 1) for axis in source.reversed),
+            depth=(1, *source.depth),
         )
     time = Axis(TIME, (), dates.EPOCH, calendar=calendar)
     return replace(
@@ -63,7 +64,17 @@ class Combination:
         self._dates.update(source.dates)
         self._is_masked |= raster.is_masked
         self._sources.append(
-            replace(source, window=window, dates=source.dates if self._is_series else ())
+            replace(
+                source,
+                fields=stored_as(
+                    tuple(
+                        replace(own, name=field.name)
+                        for own, field in zip(raster.fields, self._first.fields, strict=True)
+                    )
+                ),
+                window=window,
+                dates=source.dates if self._is_series else (),
+            )
         )
 
     def result(self) -> tuple[Raster, list[Source]]:

@@ -36,6 +36,7 @@ class Plan:
     window: Window  # of the source cells that are needed
     is_copy: bool  # the result is exactly that window
     interpolation: str
+    off_grid: str = ""  # the interpolation for files that are not on the source's grid
     unpacks: bool = False  # the result has real values where the source has packed ones
     overview: int | None = None
     stride: tuple[float, float] = (1.0, 1.0)  # the source's cells under a usual one of the result
@@ -59,6 +60,34 @@ class Plan:
         radius = INTERPOLATIONS[self.interpolation]
         across, down = (math.ceil(radius * max(cells, 1)) for cells in self.density)
         return across, down
+
+    @property
+    def surroundings(self) -> Window:
+        """All the source's cells that may be read, and perhaps some more."""
+        grid = self.source.grid
+        if self.result.grid.crs is not grid.crs:  # its corners may lie far outside the window
+            return grid.whole
+        margin = 0 if self.is_copy else (max(self.reach) + 2) * round(grid.width / self.level.width)
+        return self.window.grown(margin)
+
+    def from_own_grid(self, file: Raster) -> "Plan":
+        """The same result, straight from a file that is not on the source's grid."""
+        grid, result = file.grid, self.result.grid
+        assert grid.crs
+        assert result.crs
+        centre = grid.transform.place(np.array([grid.width / 2]), np.array([grid.height / 2]))
+        place = result.transform.cell(*project(*centre, grid.crs, result.crs))
+        across, down = np.nan_to_num(np.ravel(strides(result, grid, *place)), nan=1).round(9)
+        stride = min(float(across), grid.width), min(float(down), grid.height)
+        return replace(
+            self,
+            source=file,
+            window=grid.whole,
+            is_copy=False,
+            interpolation=self.off_grid,
+            overview=_overview(file, min(stride)),
+            stride=stride,
+        )
 
     @property
     def bytes_read(self) -> int:
@@ -93,8 +122,18 @@ def make_plan(source: Raster, request: CoverageRequest) -> Plan:
     offered = source.unpacked() if unpacks else source
     result = _result(offered, grid, bands, selection.steps, has_gaps)
     sliced = frozenset(axis for axis in selection.sliced if axis > 1 or is_copy)
+    off_grid = source.resampling and (interpolation if request.interpolation else source.resampling)
     plan = Plan(
-        source, result, bands, selection.steps, sliced, window, is_copy, interpolation, unpacks
+        source,
+        result,
+        bands,
+        selection.steps,
+        sliced,
+        window,
+        is_copy,
+        interpolation,
+        off_grid,
+        unpacks,
     )
     if is_copy:
         return plan
@@ -212,15 +251,15 @@ def _result(
         named[name] = field if name == field.name else replace(field, name=name)
     fields = tuple(named.values())
     drops_alpha = source.alpha is not None and source.alpha not in bands
-    result = Raster(
-        grid,
-        fields,
-        tuple(_trimmed(axis, kept) for axis, kept in zip(source.axes, steps, strict=True)),
-        source.palette if bands[0] == 0 and len(bands) <= len(source.fields) else (),
-        source.is_masked or drops_alpha,
-        source.is_one_bit,
+    result = replace(
+        source,
+        grid=grid,
+        fields=fields,
+        axes=tuple(_trimmed(axis, kept) for axis, kept in zip(source.axes, steps, strict=True)),
+        palette=source.palette if bands[0] == 0 and len(bands) <= len(source.fields) else (),
+        is_masked=source.is_masked or drops_alpha,
+        overviews=(),
         dimension_names=source.dimension_names if grid.crs is source.grid.crs else (),
-        is_bottom_up=source.is_bottom_up,
     )
     if result.dtype.kind == "f" and any(field.dtype.endswith("int64") for field in fields):
         text = "No one type holds all of these fields exactly. Ask for the 64-bit integers apart."

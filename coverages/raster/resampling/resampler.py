@@ -8,12 +8,36 @@ from ..geometry.grid import Box, Window
 from ..model import Block, Cells, Mask
 from ..planning import Plan
 from ..planning.plan import INTERPOLATIONS
-from ..store.store import Store, blank
-from ..store.unpacking import read_cells
+from ..store.conversion import blank
+from ..store.store import Store, View
 from .interpolation import Spots, interpolate, kernel_widths
 from .mapping import Mapping
 
 SOURCE_BYTES = 16 * 2**20  # read at a time
+
+
+def view_of(plan: Plan) -> View:
+    with_mask = plan.result.is_masked or plan.interpolation != "nearest"
+    return View(plan.bands, plan.result.fields, plan.overview, with_mask, plan.unpacks)
+
+
+def read_plane(
+    store: Store, plan: Plan, position: tuple[int, ...], window: Window, out: Cells
+) -> Mask | None:
+    """A window of the plan's level, at one step along each further axis."""
+    steps = tuple(range(step, step + 1) for step in position)
+    valid = store.read(view_of(plan), steps, window, out[:, *(None for _ in steps)])
+    return None if valid is None else valid.reshape(out.shape[1:])
+
+
+def fill_plane(
+    store: Store, plan: Plan, position: tuple[int, ...], window: Window, out: Cells
+) -> Mask | None:
+    """A window of the plan's result, from the sources that are on the grid."""
+    if plan.is_copy:
+        area = window.moved(plan.window.col, plan.window.row)
+        return read_plane(store, plan, position, area, out)
+    return Resampler(plan, store, position).fill(window, out)
 
 
 class _TooMuch(Exception):
@@ -53,7 +77,7 @@ class Resampler:
             return self._keep(out, np.zeros(out.shape[1:], bool))
         cols, rows = cols - area.col, rows - area.row
         if area[2:] == window[2:] and _counts_up(cols) and _counts_up(rows):  # an overview fits
-            return read_cells(self._store, self._plan, self._position, area, out)
+            return read_plane(self._store, self._plan, self._position, area, out)
         block = self._read(area, window)
         out[:] = block.cells.take(rows, 1, mode="clip").take(cols, 2, mode="clip")
         valid = ((rows >= 0) & (rows < area.height))[:, None] & (cols >= 0) & (cols < area.width)
@@ -117,7 +141,7 @@ class Resampler:
         if size > SOURCE_BYTES and window[2:] != (1, 1) and not is_mostly_margin:
             raise _TooMuch
         cells = np.empty((len(result.fields), area.height, area.width), result.dtype)
-        return Block(cells, read_cells(self._store, self._plan, self._position, area, cells))
+        return Block(cells, read_plane(self._store, self._plan, self._position, area, cells))
 
     def _keep(self, out: Cells, inside: Mask) -> Mask:
         if not inside.all():

@@ -11,11 +11,9 @@ from typing import Any
 from ..errors import StillWritten, Unusable
 from ..geometry.crs import Crs
 from ..text import printable
-from .cf import variables as cf
 from .fence import Fence
-from .gdal.scan import scan_file
-from .netcdf import dataset as netcdf
-from .source import Scan, usual_sidecars
+from .readers import reader_for
+from .source import Scan, stored_as, usual_sidecars
 
 
 def scan_here(path: str, crs: Crs | None, fence: Fence | None) -> list[Scan]:
@@ -30,14 +28,26 @@ def scan_here(path: str, crs: Crs | None, fence: Fence | None) -> list[Scan]:
         with _left_alone(path) as status:
             if not status.st_size:
                 raise Unusable("The file is empty.")
-            scans = cf.scan(path, crs) if netcdf.is_netcdf(path) else [scan_file(path, crs)]
+            scans = reader_for(path).scan(path, crs)
             stamp = scans[0].source.current_stamp()
     except OSError as error:
         raise Unusable(f"The file cannot be read: {error.strerror}.") from None
     if fence:
         fence.check(scans[0].source.watched)
     noted: dict[str, Any] = {"stamp": stamp, "scanned": status.st_ctime_ns, "fence": fence}
-    return [replace(found, source=replace(found.source, **noted)) for found in scans]
+    return [_completed(found, noted) for found in scans]
+
+
+def _completed(found: Scan, noted: dict[str, Any]) -> Scan:
+    raster = found.raster
+    source = replace(
+        found.source,
+        fields=stored_as(raster.fields),
+        is_masked=raster.is_masked,
+        positions=tuple(axis.values for axis in raster.axes if not axis.is_time),
+        **noted,
+    )
+    return replace(found, source=source)
 
 
 @contextmanager

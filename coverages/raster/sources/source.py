@@ -4,11 +4,11 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import SourceChanged, Unusable
-from ..geometry.grid import Window
-from ..model import Raster, Size
+from ..geometry.grid import Grid, Window
+from ..model import Field, Raster, Size
 from .fence import Fence
 
 NETCDF = "netCDF"
@@ -31,19 +31,43 @@ class Damage(NamedTuple):
 class Source:
     path: str
     driver: str
-    window: Window
-    bands: tuple[int | str, ...]  # a band number or a variable's name for each field
+    window: Window  # on the coverage's grid, counted from its anchor
+    bands: tuple[int | str, ...]  # a band number or a variable's name for each of its fields
     stamp: tuple[int, ...] = ()
     sidecars: tuple[str, ...] = ()
+    part: str = ""  # which of the file's rasters it is, such as a table or a zip's entry
+    details: Any = None  # its reader's own, as JSON
+    # The coverage's fields that it supplies, by their registered names, and how it stores them.
+    fields: tuple[Field, ...] = ()
+    is_masked: bool = False
+    grid: Grid | None = None  # its own, if it does not lie on the coverage's
     dates: tuple[str, ...] = ()  # the steps of a series that are in this file
+    bounds: tuple[tuple[float, float], ...] = ()  # of those steps, in dates.EPOCH
+    positions: tuple[tuple[float, ...], ...] = ()  # along each further axis but time
+    order: str = ""  # stands in for the path, where later ones lie on top
     overviews: tuple[Size, ...] = ()
-    block: Size = (0, 0)  # the tile or strip in which GDAL reads it
-    # netCDF: the axis of each dimension (x is 0, y is 1), and the axes stored in reverse.
+    # Its chunks, by columns and rows, and by steps along the further axes.
+    block: Size = (0, 0)
+    depth: tuple[int, ...] = ()
+    # The axis of each of a variable's dimensions (x is 0, y is 1), and the axes stored in reverse.
     dimensions: tuple[int, ...] = ()
     reversed: tuple[int, ...] = ()
     fence: Fence | None = None
     scanned: int = 0  # the file's ctime then, which nobody can set back
     damage: Damage | None = None
+
+    @property
+    def rank(self) -> str:
+        return self.order or self.path
+
+    @cached_property
+    def slots(self) -> dict[str, int]:
+        return {field.name: slot for slot, field in enumerate(self.fields)}
+
+    @cached_property
+    def alpha(self) -> int | None:
+        colours = [field.colour for field in self.fields]
+        return colours.index("alpha") if "alpha" in colours and len(colours) > 1 else None
 
     @cached_property
     def watched(self) -> tuple[str, ...]:
@@ -99,3 +123,25 @@ class Scan:
     suffix: str = ""  # tells apart several rasters in one file
     title: str = ""
     abstract: str = ""
+    notes: tuple[str, ...] = ()  # on what the file holds but is not served
+
+
+class Selection(NamedTuple):
+    """What a reader is asked for: cells by band, step along each further axis, row and column."""
+
+    source: Source
+    version: Version
+    bands: tuple[Any, ...]
+    nodata: tuple[float | None, ...]  # for cells that a band rules out by other means
+    steps: tuple[range, ...]
+    window: Window  # north up
+    overview: int | None
+    with_mask: bool
+
+
+def stored_as(fields: tuple[Field, ...]) -> tuple[Field, ...]:
+    """What a source remembers of its fields."""
+    return tuple(
+        Field(each.name, each.dtype, each.nodata, "", each.scale, each.offset, colour=each.colour)
+        for each in fields
+    )

@@ -1,28 +1,34 @@
-"""Decoded tiles, shared by every thread of a web process.
+"""Decoded chunks and their masks, for every reader, shared by the threads of a web process.
 
-GDAL's cache belongs to a handle and holds each band apart, so a warm trim still needs an open file
-and has its bands woven together cell by cell. From here it is a copy of whole rows.
+A library's own cache belongs to a handle and holds each band apart, so a warm trim still needs an
+open file and has its bands woven together cell by cell. From here it is a copy of whole rows.
 """
 
+import itertools
+import math
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from rasterio.env import get_gdal_config, set_gdal_config
 
 from ..geometry.grid import Window
-from ..model import Cells
-from ..sources.gdal import dataset as gdal
-from ..sources.source import Source, Version
+from ..model import Block, Cells, Mask
+from ..sources.readers import reader_of
+from ..sources.source import Selection
+
+Cut = tuple[
+    range, slice, slice
+]  # a chunk along one axis, what is wanted of it, and where that goes
 
 
-class TileCache:
+class ChunkCache:
     def __init__(self) -> None:
         self.capacity = 0  # in bytes
-        self._tiles: OrderedDict[Hashable, Cells] = OrderedDict()
-        self._size = self.hits = self.misses = 0
+        self.hits = self.misses = 0
+        self._chunks: OrderedDict[Hashable, Block] = OrderedDict()
+        self._size = 0
         self._lock = threading.Lock()
 
     def share_gdal_cache(self) -> None:
@@ -32,71 +38,88 @@ class TileCache:
             self.capacity = whole * 3 // 4
             set_gdal_config("GDAL_CACHEMAX", whole - self.capacity)
 
-    def suits(self, source: Source, out: Cells) -> bool:
-        """Strips are too thin to be worth a step each, and large blocks would empty the cache."""
-        width, height = source.block
-        return (
-            min(width, height) >= 64
-            and width * height * len(out) * out.itemsize * 8 <= self.capacity
-        )
+    def read(self, selection: Selection, shape: Sequence[int], out: Cells) -> Mask | None:
+        """As a reader does. `shape` is the source's, by step, row and column."""
+        source = selection.source
+        depth = source.depth or (1,) * len(selection.steps)
+        chunk_shape = (*depth, *source.block[::-1])
+        chunk_bytes = math.prod(chunk_shape) * len(out) * out.itemsize
+        # Strips are too thin to be worth a step each, and large chunks would empty the cache.
+        is_thin = math.prod(chunk_shape[:-1]) < 64 or math.prod(chunk_shape) < 64 * 64
+        if is_thin or chunk_bytes * 8 > self.capacity:
+            return reader_of(source.driver).read(selection, out)
+        col, row, width, height = selection.window
+        wanted = *selection.steps, range(row, row + height), range(col, col + width)
+        axes = *range(2, 2 + len(depth)), 1, 0
+        cuts = [
+            _cuts(span, size, chunk, axis in source.reversed)
+            for span, size, chunk, axis in zip(wanted, shape, chunk_shape, axes, strict=True)
+        ]
+        if len(cuts[0]) > 1 and depth and math.prod(map(len, cuts)) * chunk_bytes > self.capacity:
+            return reader_of(source.driver).read(selection, out)
+        return self._assemble(selection, cuts, out)
 
-    def read(
-        self,
-        source: Source,
-        version: Version,
-        bands: list[Any],
-        overview: int | None,
-        window: Window,
-        out: Cells,
-    ) -> None:
-        across, down = source.block
-        width, height = source.window[2:] if overview is None else source.overviews[overview]
-        left, top, right, bottom = (
-            window.col,
-            window.row,
-            window.col + window.width,
-            window.row + window.height,
-        )
-        by_cell = out.transpose(1, 2, 0)
-        layer = source.path, source.fence is None, version, overview, out.dtype.char, *bands
-        for row in range(top - top % down, bottom, down):
-            y0, y1 = max(top, row), min(bottom, row + down)
-            for col in range(left - left % across, right, across):
-                x0, x1 = max(left, col), min(right, col + across)
-                tile = self._get((layer, col, row))
-                if tile is None:
-                    area = Window(col, row, min(across, width - col), min(down, height - row))
-                    tile = np.empty((area.height, area.width, len(bands)), out.dtype)
-                    gdal.read(
-                        source,
-                        version,
-                        bands,
-                        overview,
-                        area,
-                        tile.transpose(2, 0, 1),
-                        with_mask=False,
-                    )
-                    self._put((layer, col, row), tile)
-                by_cell[y0 - top : y1 - top, x0 - left : x1 - left] = tile[
-                    y0 - row : y1 - row, x0 - col : x1 - col
-                ]
+    def _assemble(self, selection: Selection, cuts: list[list[Cut]], out: Cells) -> Mask | None:
+        source, version, bands, nodata, _, _, overview, with_mask = selection
+        file = source.path, source.part, source.fence is None, version
+        layer = file, bands, nodata, overview, with_mask, out.dtype.char
+        valid = None
+        for pieces in itertools.product(*cuts):
+            spans, taken, here = zip(*pieces, strict=True)
+            chunk = self._get((layer, spans))
+            if chunk is None:
+                chunk = _decode(selection, spans, out.dtype)
+                self._put((layer, spans), chunk)
+            out[:, *here] = chunk.cells[:, *taken]
+            if chunk.valid is not None:
+                valid = np.ones(out.shape[1:], bool) if valid is None else valid
+                valid[here] = chunk.valid[taken]
+        return valid
 
-    def _get(self, key: Hashable) -> Cells | None:
+    def _get(self, key: Hashable) -> Block | None:
         with self._lock:
-            tile = self._tiles.get(key)
-            if tile is not None:
-                self._tiles.move_to_end(key)
-                self.hits += 1
-            else:
+            chunk = self._chunks.get(key)
+            if chunk is None:
                 self.misses += 1
-            return tile
+            else:
+                self._chunks.move_to_end(key)
+                self.hits += 1
+            return chunk
 
-    def _put(self, key: Hashable, tile: Cells) -> None:
+    def _put(self, key: Hashable, chunk: Block) -> None:
         with self._lock:
-            if self._tiles.setdefault(key, tile) is tile:
-                self._size += tile.nbytes
+            if self._chunks.setdefault(key, chunk) is chunk:
+                self._size += _bytes(chunk)
             while self._size > self.capacity:
-                self._size -= self._tiles.popitem(last=False)[1].nbytes
+                self._size -= _bytes(self._chunks.popitem(last=False)[1])
 
 
-CACHE = TileCache()
+def _cuts(wanted: range, size: int, chunk: int, is_reversed: bool) -> list[Cut]:
+    """The chunks under a span. Those of an axis that is stored in reverse count from its end."""
+    first = wanted.start - (wanted.start - size * is_reversed) % chunk
+    cuts = []
+    for edge in range(first, wanted.stop, chunk):
+        span = range(max(edge, 0), min(edge + chunk, size))
+        start, stop = max(wanted.start, edge), min(wanted.stop, span.stop)
+        taken = slice(start - span.start, stop - span.start)
+        cuts.append((span, taken, slice(start - wanted.start, stop - wanted.start)))
+    return cuts
+
+
+def _decode(selection: Selection, spans: tuple[range, ...], dtype: np.dtype[np.generic]) -> Block:
+    reader, shape = reader_of(selection.source.driver), tuple(map(len, spans))
+    if reader.is_interleaved:
+        cells = np.moveaxis(np.empty((*shape, len(selection.bands)), dtype), -1, 0)
+    else:
+        cells = np.empty((len(selection.bands), *shape), dtype)
+    *steps, rows, cols = spans
+    window = Window(cols.start, rows.start, len(cols), len(rows))
+    valid = reader.read(selection._replace(steps=tuple(steps), window=window), cells)
+    return Block(cells, None if valid is None or valid.all() else valid)
+
+
+def _bytes(chunk: Block) -> int:
+    return chunk.cells.nbytes + (0 if chunk.valid is None else chunk.valid.nbytes)
+
+
+CACHE = ChunkCache()

@@ -1,117 +1,202 @@
-"""A coverage's files, read as if they were one raster."""
+"""Blocks of a coverage, put together from the sources under them."""
 
-from collections import defaultdict
+import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry.grid import Window
-from ..model import Block, Cells, Field, Mask
-from ..planning import Plan
-from ..sources.gdal import dataset as gdal
-from ..sources.netcdf import dataset as netcdf
-from ..sources.source import NETCDF, Source
-from . import chunks
+from ..model import Cells, Field, Mask, Raster
+from ..sources.source import Selection, Source
+from .chunks import CACHE
+from .conversion import blank, convert
+from .sources import Sources
+from .steps import own_steps, runs
 
 
-class _Layer:
-    """The files of one time step, each with the step's index in it."""
+class View(NamedTuple):
+    """Which of a coverage's fields are wanted, and how."""
 
-    def __init__(self, members: list[tuple[Source, int]]) -> None:
-        self._members = members
-        cols, rows, widths, heights = np.array([source.window for source, _ in members]).T
-        self._edges = cols.copy(), rows.copy(), cols + widths, rows + heights
-
-    def near(self, window: Window) -> list[tuple[Source, int]]:
-        if len(self._members) == 1:
-            return self._members
-        left, top, right, bottom = self._edges
-        col, row, width, height = window
-        hits = (left < col + width) & (right > col) & (top < row + height) & (bottom > row)
-        return [self._members[index] for index in np.flatnonzero(hits)]
+    bands: tuple[int, ...]
+    fields: tuple[Field, ...]  # as the block is to hold them
+    overview: int | None = None
+    with_mask: bool = True
+    unpacks: bool = False
 
 
+class Piece(NamedTuple):
+    """What one source gives to a block."""
+
+    source: Source
+    outputs: list[int]  # the block's fields that it supplies
+    steps: tuple[range, ...]
+    window: Window
+    shape: tuple[int, ...]  # the source's own, by step, row and column
+    here: tuple[slice, ...]  # its place in the block
+
+
+@dataclass(frozen=True)
 class Store:
-    def __init__(self, sources: Sequence[Source], *, is_series: bool) -> None:
-        self.sources = sources
-        self._is_series = is_series
-        members = defaultdict(list)
-        for source in sources:
-            for index, date in enumerate(source.dates if is_series else ("",)):
-                members[date].append((source, index))
-        self._layers = {date: _Layer(found) for date, found in members.items()}
+    raster: Raster
+    sources: Sources
+    registered: tuple[Field, ...]  # the raster's fields before a curator's edits
+    anchor: tuple[int, int] = (0, 0)  # the cell that the sources' windows count from
+    shows_through: bool = False  # where a source has no data, the one below it counts
 
-    def read(
-        self, plan: Plan, position: tuple[int, ...], window: Window, cells: Cells
+    @classmethod
+    def of(cls, raster: Raster, source: Source) -> "Store":
+        return cls(raster, Sources.of(raster, [source]), raster.fields)
+
+    def only(self, sources: Sequence[Source]) -> "Store":
+        return replace(self, sources=Sources.of(self.raster, sources))
+
+    def on_own_grid(self, source: Source) -> "Store":
+        """One source that is not on the coverage's grid, as if the coverage were on its."""
+        assert source.grid
+        raster = replace(self.raster, grid=source.grid, overviews=source.overviews, resampling="")
+        placed = Sources.of(raster, [replace(source, window=source.grid.whole, grid=None)])
+        return Store(raster, placed, self.registered)
+
+    def under(self, bands: Sequence[int], steps: Sequence[range], window: Window) -> list[Source]:
+        """The sources that supply any of these fields there, from the bottom to the top."""
+        grid, names = self.raster.grid, {self.registered[band].name for band in bands}
+        found = {
+            id(source): source
+            for _, part in _unwrapped(window, grid.width, grid.period)
+            for source in self._find(steps, part)
+            if not names.isdisjoint(source.slots)
+        }
+        return sorted(found.values(), key=lambda source: source.rank)
+
+    def read(self, view: View, steps: tuple[range, ...], window: Window, out: Cells) -> Mask | None:
+        """Fills `out`, by field, step, row and column. Returns where it is valid, if not all."""
+        if view.unpacks:
+            return self._read_unpacked(view, steps, window, out)
+        pieces = list(self._pieces(view, steps, window))
+        if len(pieces) == 1 and len(pieces[0].outputs) == len(out):
+            [piece] = pieces
+            if out[:, *piece.here].shape == out.shape:
+                return self._read_piece(view, piece, out)
+        return self._lay(view._replace(with_mask=True), pieces, out)
+
+    def _read_unpacked(
+        self, view: View, steps: tuple[range, ...], window: Window, out: Cells
     ) -> Mask | None:
-        """Fills `cells` from a window of the plan's level.
-
-        Returns where they are valid, if not all.
-        """
-        pieces = list(self._pieces(plan, position, window))
-        is_whole = len(pieces) == 1 and pieces[0][2][2:] == window[2:]
-        has_mask = plan.source.is_masked or plan.source.alpha is not None
-        with_mask = has_mask and (
-            plan.result.is_masked or plan.interpolation != "nearest" or not is_whole
-        )
-        if is_whole:
-            return _read(plan, *pieces[0][:3], cells, with_mask)
-
-        fields = plan.result.fields
-        blank(cells, fields, ...)
-        valid, covered = np.zeros((2, window.height, window.width), bool)
-        for source, at, part, place in pieces:
-            block = Block(np.empty((len(fields), part.height, part.width), cells.dtype))
-            block.valid = _read(plan, source, at, part, block.cells, with_mask)
-            here = place.within(window)
-            shown = True if block.valid is None else block.valid
-            for field, plane, tile in zip(fields, cells, block.cells, strict=True):
-                # A later file lies on top, except where it has no data.
-                np.copyto(plane[here], tile, where=~covered[here] | (shown & ~field.missing(tile)))
-            valid[here] |= shown
-            covered[here] = True
+        packed = tuple(self.raster.fields[band] for band in view.bands)
+        cells = np.empty(out.shape, np.result_type(*(field.dtype for field in packed)))
+        valid = self.read(view._replace(fields=packed, unpacks=False), steps, window, cells)
+        for own, field, plane, real in zip(packed, view.fields, cells, out, strict=True):
+            convert(plane, own, field, valid if own.is_packed else None, real)
         return valid
 
-    def sources_under(self, plan: Plan) -> list[Source]:
-        """Every file that the plan reads, and perhaps some around them."""
-        grid, window = plan.source.grid, plan.window
-        if plan.result.grid.crs is not grid.crs:  # its corners may lie far outside the window
-            window = grid.whole
-        elif not plan.is_copy:
-            margin = (max(plan.reach) + 2) * round(grid.width / plan.level.width)
-            col, row, width, height = window
-            window = Window(col - margin, row - margin, width + 2 * margin, height + 2 * margin)
-        dates = plan.result.axes[0].dates if self._is_series else ("",)
-        found = {
-            source.path: source
-            for date in dates
-            for _, part in _unwrapped(window, grid.width, grid.period)
-            for source, _ in self._layers[date].near(part)
-        }
-        return list(found.values())
+    def _lay(self, view: View, pieces: list[Piece], out: Cells) -> Mask:
+        """Lays the pieces one upon another."""
+        valid, covered = np.zeros(out.shape[1:], bool), np.zeros(out.shape, bool)
+        for piece in pieces:
+            outputs, here = piece.outputs, piece.here
+            together = slice(outputs[0], outputs[-1] + 1)
+            if len(out[together]) == len(outputs) and not covered[together, *here].any():
+                shown = self._read_piece(view, piece, out[together, *here])
+                covered[together, *here] = True
+            else:
+                cells = np.empty((len(outputs), *valid[here].shape), out.dtype)
+                shown = self._read_piece(view, piece, cells)
+                for output, plane in zip(outputs, cells, strict=True):
+                    wins = ~view.fields[output].missing(plane) & (True if shown is None else shown)
+                    wins |= ~covered[output, *here] if self.shows_through else True
+                    np.copyto(out[output, *here], plane, where=wins)
+                    covered[output, *here] = True
+            if not self.shows_through:
+                valid[here] = False
+            valid[here] |= True if shown is None else shown
+        for field, plane, is_covered in zip(view.fields, out, covered, strict=True):
+            if not is_covered.all():
+                blank(plane[None], [field], ~is_covered)
+        return valid
 
-    def _pieces(
-        self, plan: Plan, position: tuple[int, ...], window: Window
-    ) -> Iterator[tuple[Source, tuple[int, ...], Window, Window]]:
-        """Each file under the window: the position and part to read, and where that goes."""
-        level, grid = plan.level, plan.source.grid
-        layer = self._layers[plan.source.axes[0].dates[position[0]] if self._is_series else ""]
+    def _find(self, steps: Sequence[range], window: Window) -> list[Source]:
+        anchored = window.moved(-self.anchor[0], -self.anchor[1])
+        return self.sources.under(anchored, steps[0] if steps else range(1))
+
+    def _pieces(self, view: View, steps: tuple[range, ...], window: Window) -> Iterator[Piece]:
+        grid, axes = self.raster.grid, self.raster.axes
+        level = (
+            grid if view.overview is None else grid.resized(*self.raster.overviews[view.overview])
+        )
         factor = round(grid.width / level.width)
+        names = [self.registered[band].name for band in view.bands]
         for turn, wanted in _unwrapped(window, level.width, level.period):
-            for source, step in layer.near(Window(*(side * factor for side in wanted))):
-                is_all = source.window == grid.whole
-                area = (
-                    level.whole if is_all else Window(*(side // factor for side in source.window))
-                )
-                if part := wanted.clipped(area):
-                    at = (step, *position[1:]) if self._is_series else position
-                    yield source, at, part.moved(-area.col, -area.row), part.moved(turn, 0)
+            for source in self._find(steps, Window(*(side * factor for side in wanted))):
+                area = source.window.moved(*self.anchor)
+                if view.overview is not None:
+                    is_whole = area == grid.whole
+                    area = level.whole if is_whole else Window(*(side // factor for side in area))
+                part = wanted.clipped(area)
+                outputs = [output for output, name in enumerate(names) if name in source.slots]
+                if part is None or not outputs or source.grid:
+                    continue
+                own = own_steps(source, axes)
+                shape = *map(len, own), area.height, area.width
+                inner, place = part.moved(-area.col, -area.row), part.moved(turn, 0).within(window)
+                for each in itertools.product(*map(runs, own, axes, steps)):
+                    indices, places = zip(*each, strict=True) if each else ((), ())
+                    yield Piece(source, outputs, indices, inner, shape, (*places, *place))
+
+    def _read_piece(self, view: View, piece: Piece, out: Cells) -> Mask | None:
+        """Fills `out` with the piece's cells, as the coverage's fields store them."""
+        source = piece.source
+        bands = [view.bands[output] for output in piece.outputs]
+        slots = [source.slots[self.registered[band].name] for band in bands]
+        has_mask = source.is_masked or source.alpha is not None
+        # Beside other files' fields, a file's own mask can only be nodata in its own.
+        shares_mask = self.raster.is_masked or self.raster.alpha is not None
+        is_as_stored = (shares_mask or not has_mask) and all(
+            source.fields[slot].storage == self.registered[band].storage
+            for slot, band in zip(slots, bands, strict=True)
+        )
+        if is_as_stored:
+            nodata = tuple(self.raster.fields[band].nodata for band in bands)
+            return _read(view, piece, slots, nodata, has_mask and view.with_mask, out)
+        owns = [source.fields[slot] for slot in slots]
+        cells = np.empty(out.shape, np.result_type(*(own.dtype for own in owns)))
+        valid = _read(view, piece, slots, tuple(own.nodata for own in owns), has_mask, cells)
+        for own, band, plane, converted in zip(owns, bands, cells, out, strict=True):
+            field, edited = self.registered[band], self.raster.fields[band]
+            field = field if edited.nodata is None else replace(field, nodata=edited.nodata)
+            convert(plane, own, field, None if shares_mask else valid, converted)
+        return valid if shares_mask else None
 
 
-def blank(cells: Cells, fields: Sequence[Field], where: object) -> None:
-    """Marks cells as gaps. A field with no nodata gets 0, under a mask or a clear alpha."""
-    for field, plane in zip(fields, cells, strict=True):
-        plane[where] = 0 if field.nodata is None else field.nodata
+def _read(
+    view: View,
+    piece: Piece,
+    slots: list[int],
+    nodata: tuple[float | None, ...],
+    with_mask: bool,
+    out: Cells,
+) -> Mask | None:
+    """The source's own cells, and where its mask and its alpha show them."""
+    source = piece.source
+    bands = tuple(source.bands[slot] for slot in slots)
+    selection = Selection(
+        source, source.verify(), bands, nodata, piece.steps, piece.window, view.overview, with_mask
+    )
+    valid = CACHE.read(selection, piece.shape, out)
+    if not with_mask or source.alpha is None:
+        return valid
+    # GDAL makes a mask of alpha only in some types and band counts, and never beside nodata.
+    if source.alpha in slots:
+        opacity = out[slots.index(source.alpha)]
+    else:
+        opacity = np.empty(out.shape[1:], source.fields[source.alpha].dtype)
+        alone = selection._replace(
+            bands=(source.bands[source.alpha],), nodata=(None,), with_mask=False
+        )
+        CACHE.read(alone, piece.shape, opacity[None])
+    shown: Mask = opacity > 0
+    return shown if valid is None else shown & valid
 
 
 def _unwrapped(window: Window, width: int, period: int | None) -> Iterator[tuple[int, Window]]:
@@ -122,41 +207,3 @@ def _unwrapped(window: Window, width: int, period: int | None) -> Iterator[tuple
     for turn in range(window.col // period * period, window.col + window.width, period):
         if part := window.moved(-turn, 0).clipped(Window(0, window.row, period, window.height)):
             yield turn, part
-
-
-def _read(
-    plan: Plan,
-    source: Source,
-    position: tuple[int, ...],
-    window: Window,
-    cells: Cells,
-    with_mask: bool,
-) -> Mask | None:
-    version = source.verify()
-    bands = [source.bands[band] for band in plan.bands]
-    if source.driver == NETCDF:
-        nodata = [plan.source.fields[band].nodata for band in plan.bands]
-        netcdf.read(source, version, bands, nodata, position, window, cells)
-        return None
-    if not with_mask and chunks.CACHE.suits(source, cells):
-        chunks.CACHE.read(source, version, bands, plan.overview, window, cells)
-        return None
-    valid = gdal.read(source, version, bands, plan.overview, window, cells, with_mask)
-    if not with_mask or (alpha := plan.source.alpha) is None:
-        return valid
-    # GDAL makes a mask of alpha only in some types and band counts, and never beside nodata.
-    if alpha in plan.bands:
-        opacity = cells[plan.bands.index(alpha)]
-    else:
-        opacity = np.empty(cells.shape[1:], plan.source.fields[alpha].dtype)
-        gdal.read(
-            source,
-            version,
-            [source.bands[alpha]],
-            plan.overview,
-            window,
-            opacity[None],
-            with_mask=False,
-        )
-    shown: Mask = opacity > 0
-    return shown if valid is None else shown & valid

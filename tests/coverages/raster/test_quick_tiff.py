@@ -62,7 +62,7 @@ def test_both_writers_agree(
     extraction = Extraction.prepare(
         found.raster, request, "image/tiff", About("c", attribution="© Somebody")
     )
-    store = Store([found.source], is_series=False)
+    store = Store.of(found.raster, found.source)
     assert quick_tiff.suits(extraction.plan.result, extraction.layout)
 
     content = b"".join(extraction.in_memory(store))

@@ -112,6 +112,7 @@ def _scan(dataset: Any, path: str, variables: list[Any], crs: Crs | None) -> Sca
         name = unique(ncname(variable.name, "field"), fields)
         fields[name] = _field(variable, name)
     order = [x, y, *further]
+    chunks = _chunks(first)
     source = Source(
         path,
         NETCDF,
@@ -120,6 +121,8 @@ def _scan(dataset: Any, path: str, variables: list[Any], crs: Crs | None) -> Sca
         dates=scalar_date(auxiliary),
         dimensions=tuple(order.index(index) for index in range(first.ndim)),
         reversed=flipped,
+        block=(chunks[x], chunks[y]),
+        depth=tuple(chunks[index] for index in further),
     )
     raster = Raster(
         grid,
@@ -135,6 +138,12 @@ def _scan(dataset: Any, path: str, variables: list[Any], crs: Crs | None) -> Sca
         text_attribute(dataset, "title"),
         text_attribute(dataset, "summary"),
     )
+
+
+def _chunks(variable: Any) -> list[int]:
+    """The size of a chunk along each dimension; 0 if the variable has none."""
+    chunking = variable.chunking()
+    return chunking if isinstance(chunking, list) else [0] * variable.ndim
 
 
 def _field(variable: Any, name: str) -> Field:

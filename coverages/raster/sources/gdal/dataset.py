@@ -1,4 +1,4 @@
-"""The one place that opens source files with GDAL."""
+"""Opening a file of unknown format with GDAL, such that it leads to no other."""
 
 import os
 import warnings
@@ -12,12 +12,7 @@ from rasterio.enums import MaskFlags
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
-from ...errors import Damaged, NotRaster, Unusable
-from ...geometry.grid import Window
-from ...model import Cells, Mask
-from .. import guard
-from ..pool import Pool
-from ..source import Source, Version
+from ...errors import NotRaster, Unusable
 
 ERRORS = (RasterioError, CRSError, CPLE_BaseError)
 
@@ -31,8 +26,6 @@ DRIVERS = [
 # Listing a folder of thousands of tiles at each open costs more than probing for sidecars.
 os.environ.setdefault("GDAL_DISABLE_READDIR_ON_OPEN", "TRUE")
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
-
-_pool = Pool(128)
 
 
 @contextmanager
@@ -90,36 +83,3 @@ def has_mask(dataset: DatasetReader) -> bool:
     """Whether a mask says more than the first band's nodata or an alpha band does."""
     flags = dataset.mask_flag_enums[0]
     return not flags or (MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags)
-
-
-def read(
-    source: Source,
-    version: Version,
-    bands: list[Any],
-    overview: int | None,
-    window: Window,
-    out: Cells,
-    with_mask: bool,
-) -> Mask | None:
-    """Fills `out`, and returns the file's own mask if it has one."""
-
-    def open_source() -> DatasetReader:
-        options: dict[str, Any] = {} if overview is None else {"overview_level": overview}
-        if source.driver == "GTiff":  # the catalogue has the CRS, and parsing it is slow
-            options["georef_sources"] = "NONE"
-        with guard.opening(source), rasterio.Env():
-            return DatasetReader(source.path, driver=source.driver, **options)
-
-    try:
-        with (
-            guard.reading(source, version),
-            _pool.borrow((source.path, source.fence, version, overview), open_source) as dataset,
-        ):
-            area = rasterio.windows.Window(*window)
-            dataset.read(bands, out=out, window=area)
-            if with_mask and has_mask(dataset):
-                valid: Mask = dataset.read_masks(1, window=area) > 0
-                return valid
-    except ERRORS as error:
-        raise Damaged("Its file is damaged.", source.path) from error
-    return None

@@ -24,7 +24,7 @@ _COLOURS = {"red", "green", "blue", "alpha", "cyan", "magenta", "yellow", "black
 _WORLD_FILES = (".wld", ".tfw", ".tifw", ".jgw", ".pgw", ".j2w")
 
 
-def scan_file(path: str, crs: Crs | None) -> Scan:
+def scan_file(path: str, crs: Crs | None) -> list[Scan]:
     with gdal.inspect(path) as dataset:
         if not dataset.count:
             raise Unusable(
@@ -61,7 +61,7 @@ def scan_file(path: str, crs: Crs | None) -> Scan:
             overviews=overviews,
             block=dataset.block_shapes[0][::-1],
         )
-        return Scan(raster, source)
+        return [Scan(raster, source)]
 
 
 def _overviews(dataset: DatasetReader) -> Iterator[Size]:

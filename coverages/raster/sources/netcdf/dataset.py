@@ -10,12 +10,11 @@ import netCDF4
 import numpy as np
 
 from ...errors import Damaged, NeedsCrs, Unusable
-from ...geometry.grid import Window
 from ...model import Cells, nodata_value
 from .. import guard, scanner
 from ..fence import Fence
 from ..pool import Pool
-from ..source import Source, Version
+from ..source import Selection, Version
 from ..turns import Turn, one_at_a_time
 
 LOCK = Turn()  # netCDF and HDF5 are not thread-safe, even on different files
@@ -109,21 +108,8 @@ def fill_value(variable: Any) -> float | None:
     return next((end for end in ends if not low <= end <= high), None)
 
 
-def read(
-    source: Source,
-    version: Version,
-    names: list[Any],
-    nodata: list[float | None],
-    position: tuple[int, ...],
-    window: Window,
-    out: Cells,
-) -> None:
-    """Fills `out` from the plane at `position`, north up."""
-    spans = [
-        (window.col, window.width),
-        (window.row, window.height),
-        *((step, 1) for step in position),
-    ]
+def read(selection: Selection, out: Cells) -> None:
+    source, version = selection.source, selection.version
 
     def open_source() -> Any:
         with guard.opening(source):
@@ -140,10 +126,10 @@ def read(
             guard.reading(source, version),
             _pool.borrow((source.path, source.fence, version), open_source) as dataset,
         ):
-            for name, marker, plane in zip(names, nodata, out, strict=True):
-                cells = _plane(dataset[name], source, spans)
-                _mark_missing(cells, dataset[name], marker)
-                plane[...] = cells
+            for name, nodata, band in zip(selection.bands, selection.nodata, out, strict=True):
+                cells = _block(dataset[name], selection)
+                _mark_missing(cells, dataset[name], nodata)
+                band[...] = cells
     except (OSError, RuntimeError, IndexError, SystemError, AttributeError, ValueError) as error:
         raise Damaged("Its file is damaged.", source.path) from error
 
@@ -159,17 +145,24 @@ def _harm(path: str, fence: Fence | None, version: Version) -> str:
     return ""
 
 
-def _plane(variable: Any, source: Source, spans: list[tuple[int, int]]) -> Cells:
-    index: list[slice | int] = []
+def _block(variable: Any, selection: Selection) -> Cells:
+    """By step along each further axis, row and column."""
+    source, (col, row, width, height) = selection.source, selection.window
+    spans = [range(col, col + width), range(row, row + height), *selection.steps]
+    index = []
     for axis, size in zip(source.dimensions, variable.shape, strict=True):
-        start, count = spans[axis]
-        if axis in source.reversed:
-            start = size - start - count
-        index.append(slice(start, start + count) if axis < 2 else start)
+        start = size - spans[axis].stop if axis in source.reversed else spans[axis].start
+        index.append(slice(start, start + len(spans[axis])))
     cells: Cells = np.asarray(variable[tuple(index)]).astype(cell_type(variable), copy=False)
-    if source.dimensions.index(0) < source.dimensions.index(1):
-        cells = cells.T
-    return cells[:: -1 if 1 in source.reversed else 1, :: -1 if 0 in source.reversed else 1]
+    cells = np.flip(cells, [source.dimensions.index(axis) for axis in source.reversed])
+    # A file that is dated by its name lacks the series' time.
+    axes = [*range(2, len(spans)), 1, 0]
+    cells = cells.transpose(
+        [source.dimensions.index(axis) for axis in axes if axis in source.dimensions]
+    )
+    return np.expand_dims(
+        cells, [at for at, axis in enumerate(axes) if axis not in source.dimensions]
+    )
 
 
 def _mark_missing(cells: Cells, variable: Any, nodata: float | None) -> None:

@@ -1,0 +1,42 @@
+"""Cells of a registered file, through GDAL."""
+
+from typing import Any
+
+import rasterio
+from rasterio.io import DatasetReader
+
+from ...errors import Damaged
+from ...model import Cells, Mask
+from .. import guard
+from ..pool import Pool
+from ..source import Selection, Source
+from .dataset import ERRORS, has_mask
+
+_pool = Pool(128)
+
+
+def read(selection: Selection, out: Cells) -> Mask | None:
+    source, overview = selection.source, selection.overview
+    planes = out[:, *(0 for _ in selection.steps)]  # such a file is one step of a series
+    key = source.path, source.part, source.fence, selection.version, overview
+    try:
+        with (
+            guard.reading(source, selection.version),
+            _pool.borrow(key, lambda: _open(source, overview)) as dataset,
+        ):
+            area = rasterio.windows.Window(*selection.window)
+            dataset.read(list(selection.bands), out=planes, window=area)
+            if selection.with_mask and has_mask(dataset):
+                valid: Mask = dataset.read_masks(1, window=area) > 0
+                return valid.reshape(out.shape[1:])
+    except ERRORS as error:
+        raise Damaged("Its file is damaged.", source.path) from error
+    return None
+
+
+def _open(source: Source, overview: int | None) -> DatasetReader:
+    options: dict[str, Any] = {} if overview is None else {"overview_level": overview}
+    if source.driver == "GTiff":  # the catalogue has the CRS, and parsing it is slow
+        options["georef_sources"] = "NONE"
+    with guard.opening(source), rasterio.Env():
+        return DatasetReader(source.path, driver=source.driver, **options)

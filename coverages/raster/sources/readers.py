@@ -1,0 +1,34 @@
+"""The readers. A new kind of file is a package here and a row in READERS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..geometry.crs import Crs
+from ..model import Cells, Mask
+from .cf import variables as cf
+from .gdal import read as gdal_read
+from .gdal import scan as gdal_scan
+from .netcdf import dataset as netcdf
+from .source import NETCDF, Scan, Selection
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Scans a file into descriptions, and reads a block of it. It knows nothing of coverages."""
+
+    recognises: Callable[[str], bool]
+    scan: Callable[[str, Crs | None], list[Scan]]
+    read: Callable[[Selection, Cells], Mask | None]  # fills the cells, and returns any mask
+    is_interleaved: bool = False  # its chunks hold the bands of a cell side by side
+
+
+GDAL = Reader(lambda path: True, gdal_scan.scan_file, gdal_read.read, is_interleaved=True)
+READERS = {NETCDF: Reader(netcdf.is_netcdf, cf.scan, netcdf.read)}  # by driver; GDAL has the rest
+
+
+def reader_for(path: str) -> Reader:
+    return next((reader for reader in READERS.values() if reader.recognises(path)), GDAL)
+
+
+def reader_of(driver: str) -> Reader:
+    return READERS.get(driver, GDAL)
