@@ -2,6 +2,7 @@ from .access import FailedLogin, Token
 from .coverage import Coverage, Visibility
 from .export import Export, Queue, Status, Worker
 from .field import Field
+from .origin import Origin, Sighting, Watch
 from .service import Service
 from .source import Source
 
@@ -10,11 +11,14 @@ __all__ = [
     "Export",
     "FailedLogin",
     "Field",
+    "Origin",
     "Queue",
     "Service",
+    "Sighting",
     "Source",
     "Status",
     "Token",
     "Visibility",
+    "Watch",
     "Worker",
 ]
