@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from . import revisions
 from .inventory import Inventory
 from .models import Coverage, Export, Field, Queue, Service, Visibility
-from .models.validators import split_keywords
+from .models.validators import split_keywords, split_links
 from .raster import model
 from .raster.encoders import About
 from .raster.errors import Refusal
@@ -51,6 +51,9 @@ class Description:
     abstract: str
     keywords: tuple[str, ...]
     attribution: str
+    licence: str
+    contact: str
+    links: tuple[str, ...]
     native_format: str
     visibility: str
     groups: frozenset[int]
@@ -63,7 +66,16 @@ class Description:
     memo: Memo = field(default_factory=lambda: Memo(12))
 
     def about(self, site: str) -> About:
-        return About(self.identifier, self.title, self.abstract, self.attribution, site)
+        return About(
+            self.identifier,
+            self.title,
+            self.abstract,
+            self.attribution,
+            site,
+            self.licence,
+            self.contact,
+            self.links,
+        )
 
     @cached_property
     def store(self) -> Store:
@@ -210,6 +222,9 @@ def _load(pks: list[int]) -> list[Description]:
             row.abstract,
             split_keywords(row.keywords),
             row.attribution,
+            row.licence,
+            row.contact,
+            split_links(row.links),
             row.native_format,
             row.visibility,
             frozenset(groups[row.pk]),

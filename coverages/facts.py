@@ -3,6 +3,7 @@
 from urllib.parse import urlencode
 
 from .catalogue import Description
+from .raster.encoders.gml import resampling_note
 from .raster.model import Axis, Raster
 from .raster.text import byte_size, number
 
@@ -36,6 +37,8 @@ def grid_facts(raster: Raster) -> list[tuple[str, str]]:
             (x, f"{west:.10g} to {east:.10g} {unit}"),
             (y, f"{south:.10g} to {north:.10g} {unit}"),
         ]
+    if raster.resampling:
+        facts.append(("Resampling", resampling_note(raster)))
     for axis in raster.axes:
         names = step_names(axis)
         span = f"{len(axis):,} steps, {names[0]} to {names[-1]}" if len(axis) > 1 else names[0]

@@ -22,6 +22,7 @@ from ..registration import Outcome, refresh
 from ..retrieval import Client, describe
 from .adding import AddForm, browse, complaint, reworded
 from .base import ForCurators, ModelAdmin, TabularInline, never, site_of
+from .fields import FieldForm
 from .health import advice, health
 
 _SAMPLE = 10  # files of a coverage that the list checks; its own page checks all
@@ -33,7 +34,8 @@ def _some(names: list[str]) -> str:
 
 class FieldInline(ForCurators, TabularInline):
     model = Field
-    fields = ("name", "dtype", "unit", "nodata", "scale", "offset", "description")
+    form = FieldForm
+    fields = ("name", "dtype", "unit", "nodata", "scale", "offset", "description", "classes")
     readonly_fields = ("dtype",)
     formfield_overrides = {models.TextField: {"widget": forms.TextInput}}  # noqa: RUF012
     has_add_permission = has_delete_permission = never
@@ -59,6 +61,9 @@ class CoverageAdmin(ForCurators, ModelAdmin):
                     "abstract",
                     "keywords",
                     "attribution",
+                    "licence",
+                    "contact",
+                    "links",
                     "native_format",
                 )
             },

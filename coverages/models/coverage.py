@@ -11,7 +11,13 @@ from ..raster.geometry.crs import known
 from ..raster.geometry.grid import Grid, Transform
 from ..raster.geometry.projection import lonlat_bounds
 from ..raster.text import MAX_NAME
-from .validators import format_choices, validate_format, validate_ncname, validate_text
+from .validators import (
+    format_choices,
+    validate_format,
+    validate_links,
+    validate_ncname,
+    validate_text,
+)
 
 
 class Visibility(models.TextChoices):
@@ -38,6 +44,28 @@ class Coverage(models.Model):
         validators=[validate_text],
         help_text="The credit line. It goes into downloaded files too.",
     )
+    licence = models.TextField(
+        blank=True,
+        default="",
+        max_length=8000,
+        validators=[validate_text],
+        help_text="The terms of use: a name such as CC-BY-4.0, an address, or the text.",
+    )
+    contact = models.CharField(
+        max_length=1000,
+        blank=True,
+        default="",
+        validators=[validate_text],
+        help_text="Whom to ask about the data.",
+    )
+    links = models.TextField(
+        blank=True,
+        default="",
+        validators=[validate_links],
+        help_text="Web addresses that say more about the data, one a line.",
+    )
+    # The entries as its files give them. What differs from this is a curator's edit, and is kept.
+    in_file = models.JSONField(default=dict, editable=False)
     visibility = models.CharField(max_length=10, choices=Visibility, default=Visibility.DRAFT)
     # What publishing makes of this draft, if that is known; see access.py.
     publish_as = models.CharField(max_length=10, blank=True, default="", editable=False)
@@ -73,6 +101,7 @@ class Coverage(models.Model):
     dimension_names = models.JSONField(default=list, editable=False)
     is_bottom_up = models.BooleanField(default=False, editable=False)
     resampling = models.CharField(max_length=10, blank=True, default="", editable=False)
+    tags = models.JSONField(default=list, editable=False)
     lonlat = models.JSONField(editable=False)
 
     revision = models.CharField(max_length=32, editable=False)
@@ -118,6 +147,7 @@ class Coverage(models.Model):
             frozen(self.dimension_names),
             self.is_bottom_up,
             self.resampling,
+            frozen(self.tags),
         )
 
     def set_raster(self, raster: model.Raster) -> None:
@@ -129,6 +159,7 @@ class Coverage(models.Model):
         self.is_masked, self.is_one_bit = raster.is_masked, raster.is_one_bit
         self.dimension_names, self.is_bottom_up = raster.dimension_names, raster.is_bottom_up
         self.resampling = raster.resampling
+        self.tags = raster.tags
         self.lonlat = lonlat_bounds(grid)
 
 

@@ -6,11 +6,12 @@ from django.core.exceptions import ValidationError
 from django.db import models
 
 from ..raster import model
+from ..raster.classes import gathered
 from ..raster.text import MAX_NAME, number
-from .coverage import Coverage
+from .coverage import Coverage, frozen
 from .validators import validate_ncname, validate_text
 
-EDITABLE = ("name", "unit", "nodata", "scale", "offset", "description")
+EDITABLE = ("name", "unit", "nodata", "scale", "offset", "description", "classes")
 
 
 class Field(models.Model):
@@ -24,6 +25,7 @@ class Field(models.Model):
     scale = models.FloatField(default=1)
     offset = models.FloatField(default=0)
     description = models.TextField(blank=True, validators=[validate_text])
+    classes = models.JSONField(default=list, blank=True)  # see validators.checked_classes
     # The field as its file has it. What differs from this is a curator's edit, and is kept.
     in_file = models.JSONField(editable=False)
 
@@ -53,14 +55,15 @@ class Field(models.Model):
     @classmethod
     def of(cls, coverage: Coverage, position: int, field: model.Field) -> "Field":
         in_file = asdict(field) | {"nodata": "" if field.nodata is None else number(field.nodata)}
-        values = {name: in_file[name] for name in ("dtype", *EDITABLE)}
+        in_file["classes"] = [each._asdict() for each in field.classes]
+        values = _editable(in_file) | {"dtype": field.dtype}
         return cls(coverage=coverage, position=position, in_file=in_file, **values)
 
     def edits(self) -> dict[str, Any]:
         return {
             name: getattr(self, name)
-            for name in EDITABLE
-            if getattr(self, name) != self.in_file[name]
+            for name, value in _editable(self.in_file).items()
+            if getattr(self, name) != value
         }
 
     def unedited(self) -> model.Field:
@@ -68,11 +71,24 @@ class Field(models.Model):
 
     def frozen(self) -> model.Field:
         field = _parsed(self.in_file | self.edits())
+        # A class that was edited before the file changed its type may no longer fit a cell.
+        field = replace(field, classes=gathered(field.classes, field.dtype))
         return field if field.name == self.in_file["name"] else replace(field, label="")
+
+
+def _editable(in_file: dict[str, Any]) -> dict[str, Any]:
+    """Rows of the first release have no classes. Those that files dispute are blank."""
+    classes = [each for each in in_file.get("classes", ()) if each["name"] or each["colour"]]
+    values = in_file | {"classes": classes}
+    return {name: values[name] for name in EDITABLE}
 
 
 def _parsed(values: dict[str, Any]) -> model.Field:
     nodata = model.nodata_value(values["nodata"], values["dtype"]) if values["nodata"] else None
     packing = {name: float(values[name]) for name in ("scale", "offset")}
-    parsed: dict[str, Any] = values | packing | {"nodata": nodata}
+    meaning = {
+        "classes": tuple(model.Category(**each) for each in values.get("classes", ())),
+        "tags": frozen(values.get("tags", ())),
+    }
+    parsed: dict[str, Any] = values | packing | meaning | {"nodata": nodata}
     return model.Field(**parsed)

@@ -1,14 +1,21 @@
 """Nothing may be saved that would break a WCS document."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.core.validators import URLValidator
 
+from ..raster.classes import COLOUR, MAX_CLASS_NAME, MAX_CLASSES, gathered
 from ..raster.encoders import FORMATS, find_format
 from ..raster.encoders.tiff_layout import PLAIN
 from ..raster.errors import Refusal
-from ..raster.model import Raster
+from ..raster.model import Raster, nodata_value
 from ..raster.text import NCNAME, NOT_XML, ncname
+
+MAX_LINKS = 20
 
 
 def validate_ncname(value: str) -> None:
@@ -25,6 +32,48 @@ def validate_text(value: str) -> None:
             f"Character {found.start() + 1} is an invisible control character "
             f"(U+{ord(found[0]):04X}), which XML cannot hold. Delete it."
         )
+
+
+def validate_link(link: str) -> None:
+    validate_text(link)
+    text = "A link is a whole address that starts with http:// or https://, and has no spaces."
+    URLValidator(("http", "https"), message=text)(link)
+
+
+def validate_links(text: str) -> None:
+    if len(links := split_links(text)) > MAX_LINKS:
+        raise ValidationError(f"Give at most {MAX_LINKS} links.")
+    for link in links:
+        validate_link(link)
+
+
+def split_links(text: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(filter(None, map(str.strip, text.splitlines()))))
+
+
+def checked_classes(rows: Iterable[tuple[Any, str, str]], dtype: str) -> list[dict[str, Any]]:
+    """A curator's values, names and colours, as a field's row stores them."""
+    checked: dict[float, tuple[float, str, str]] = {}
+    for given, name, colour in rows:
+        try:
+            value = nodata_value(given, dtype)
+        except (ValueError, OverflowError):
+            value = math.nan
+        if not math.isfinite(value):
+            raise ValidationError(f"'{given}' is not a finite value of {dtype}, as a class's is.")
+        if value in checked:
+            raise ValidationError(f"The value {given} has two classes. Keep one.")
+        if colour and not COLOUR.fullmatch(colour):
+            raise ValidationError(f"Write the colour of {given} as #rrggbb, such as #006400.")
+        if not (name.strip() or colour):
+            raise ValidationError(f"Give the class {given} a name or a colour.")
+        if len(name) > MAX_CLASS_NAME:
+            raise ValidationError(f"Keep the name of {given} to {MAX_CLASS_NAME} characters.")
+        validate_text(name)
+        checked[value] = value, name, colour
+    if len(checked) > MAX_CLASSES:
+        raise ValidationError(f"A field has at most {MAX_CLASSES:,} classes.")
+    return [each._asdict() for each in gathered(checked.values(), dtype)]
 
 
 def validate_format(media_type: str, raster: Raster) -> None:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,20 @@ TIME = "ansi"
 Cells = NDArray[Any]
 Mask = NDArray[np.bool_]
 Size = tuple[int, int]
+Palette = tuple[tuple[int, ...], ...]
+Tag = str | float | tuple[float, ...]
+Tags = tuple[tuple[str, Tag], ...]  # only those that stay true of any subset; see tags.py
+
+
+class Category(NamedTuple):
+    """One of a field's classes. Its other values may well be quantities."""
+
+    value: float  # as a cell stores it; an int for integer types
+    name: str
+    colour: str = ""  # as #rrggbb
+
+
+Classes = tuple[Category, ...]
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,8 @@ class Field:
     colour: str = "undefined"  # GDAL's colour interpretation
     label: str = ""  # the band's own name, which need not be an NCName
     standard_name: str = ""
+    classes: Classes = ()
+    tags: Tags = ()
 
     def __post_init__(self) -> None:
         # NaN equals only itself as an object, and fields are compared and hashed.
@@ -56,7 +72,17 @@ class Field:
         is_short = np.can_cast(self.dtype, np.float32)
         is_single = is_short and abs(self.offset) < abs(self.scale) * 2**18
         dtype = "float32" if is_single else "float64"
-        return replace(self, dtype=dtype, nodata=math.nan, scale=1.0, offset=0.0)
+        return replace(self.as_real(dtype), nodata=math.nan)
+
+    def as_real(self, dtype: str) -> "Field":
+        """Unpacked into floats of this type. Classes follow their cells; flags of bits cannot."""
+        real = np.dtype(dtype).type
+        classes = sorted(
+            each._replace(value=float(real(each.value * self.scale + self.offset)))
+            for each in self.classes
+        )
+        tags = tuple(pair for pair in self.tags if not pair[0].lower().startswith("flag_"))
+        return replace(self, dtype=dtype, scale=1.0, offset=0.0, classes=tuple(classes), tags=tags)
 
     def real_values(self, cells: Cells) -> Cells:
         """Stored cells as doubles, unpacked, with NaN for nodata."""
@@ -114,7 +140,7 @@ class Raster:
     grid: Grid
     fields: tuple[Field, ...]
     axes: tuple[Axis, ...] = ()  # time first
-    palette: tuple[tuple[int, ...], ...] = ()
+    palette: Palette = ()
     is_masked: bool = False  # by a mask of its own, beside any nodata or alpha
     is_one_bit: bool = False
     overviews: tuple[Size, ...] = ()
@@ -122,6 +148,7 @@ class Raster:
     dimension_names: tuple[str, ...] = ()  # of x and y
     is_bottom_up: bool = False
     resampling: str = ""  # the method for files that are not on the grid, if there are any
+    tags: Tags = ()
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:

@@ -1,18 +1,52 @@
 """Coverages as JSON, going out and coming in."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
 from django.contrib.auth.models import Group
+from django.db import transaction
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 from rest_framework.validators import UniqueValidator
 
 from coverages.catalogue import Description
 from coverages.models import Coverage, Visibility
-from coverages.models.validators import validate_ncname, validate_text
+from coverages.models.validators import (
+    MAX_LINKS,
+    checked_classes,
+    validate_link,
+    validate_ncname,
+    validate_text,
+)
 from coverages.raster.model import Axis, Field
 from coverages.raster.text import MAX_NAME, number
+
+
+class _Strict:
+    """Refuses a key that it would otherwise drop without a word."""
+
+    fields: Any
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, Mapping) and (unknown := sorted(set(data) - set(self.fields))):
+            raise serializers.ValidationError(
+                {unknown[0]: [f"This cannot be set. Use {', '.join(self.fields)}."]}
+            )
+        return super().to_internal_value(data)  # type: ignore[misc]
+
+
+@extend_schema_field(OpenApiTypes.NUMBER)
+class CellValue(serializers.JSONField):
+    """Left as it is, since a float cannot hold every 64-bit integer."""
+
+
+class ClassSerializer(_Strict, serializers.Serializer[Any]):
+    value = CellValue(help_text="As the cells store it, before any scale and offset.")
+    name = serializers.CharField(allow_blank=True)
+    colour = serializers.CharField(allow_blank=True, help_text="As #rrggbb, or empty.")
 
 
 class FieldSerializer(serializers.Serializer[Field]):
@@ -23,6 +57,11 @@ class FieldSerializer(serializers.Serializer[Field]):
     scale = serializers.FloatField()
     offset = serializers.FloatField()
     description = serializers.CharField()
+    classes = ClassSerializer(many=True)
+    tags = serializers.SerializerMethodField(help_text="The descriptive tags of its files' band.")
+
+    def get_tags(self, field: Field) -> dict[str, Any]:
+        return dict(field.tags)
 
     def get_nodata(self, field: Field) -> float | str | None:
         return (
@@ -49,6 +88,10 @@ class CoverageSerializer(serializers.Serializer[Any]):
     abstract = serializers.CharField()
     keywords = serializers.ListField(child=serializers.CharField())
     attribution = serializers.CharField()
+    licence = serializers.CharField()
+    contact = serializers.CharField()
+    links = serializers.ListField(child=serializers.URLField())
+    tags = serializers.SerializerMethodField(help_text="The descriptive tags that its files share.")
     visibility = serializers.ChoiceField(Visibility.choices)
     native_format = serializers.CharField()
     crs = serializers.SerializerMethodField()
@@ -79,25 +122,15 @@ class CoverageSerializer(serializers.Serializer[Any]):
     def get_url(self, coverage: Description) -> str:
         return f"{self.context['site']}/api/coverages/{quote(coverage.identifier)}/"
 
+    def get_tags(self, coverage: Description) -> dict[str, Any]:
+        return dict(coverage.raster.tags)
+
     def get_crs(self, coverage: Description) -> str | None:
         crs = coverage.raster.grid.crs
         return crs.uri(self.context["site"]) if crs else None
 
     def get_bbox(self, coverage: Description) -> list[float] | None:
         return list(coverage.wgs84) if coverage.raster.grid.crs else None
-
-
-class _Strict:
-    """Refuses a key that it would otherwise drop without a word."""
-
-    fields: Any
-
-    def to_internal_value(self, data: Any) -> Any:
-        if unknown := sorted(set(data) - set(self.fields)):
-            raise serializers.ValidationError(
-                {unknown[0]: [f"This cannot be set. Use {', '.join(self.fields)}."]}
-            )
-        return super().to_internal_value(data)  # type: ignore[misc]
 
 
 class RegistrationSerializer(_Strict, serializers.Serializer[Any]):
@@ -116,6 +149,13 @@ class RegistrationSerializer(_Strict, serializers.Serializer[Any]):
     date_pattern = serializers.CharField(required=False)
 
 
+class FieldEditSerializer(_Strict, serializers.Serializer[Any]):
+    name = serializers.CharField(help_text="Says which field to edit.")
+    unit = serializers.CharField(allow_blank=True, validators=[validate_text])
+    description = serializers.CharField(allow_blank=True, validators=[validate_text])
+    classes = ClassSerializer(many=True, help_text="Replaces all of the field's classes.")
+
+
 class EditSerializer(_Strict, serializers.ModelSerializer[Coverage]):
     id = serializers.CharField(
         source="identifier",
@@ -123,6 +163,9 @@ class EditSerializer(_Strict, serializers.ModelSerializer[Coverage]):
         validators=[validate_ncname, UniqueValidator(Coverage.objects.all())],
     )
     keywords = serializers.ListField(child=serializers.CharField(validators=[validate_text]))
+    links = serializers.ListField(
+        child=serializers.CharField(validators=[validate_link]), max_length=MAX_LINKS
+    )
     groups = serializers.SlugRelatedField(
         many=True, slug_field="name", queryset=Group.objects.all()
     )
@@ -135,10 +178,42 @@ class EditSerializer(_Strict, serializers.ModelSerializer[Coverage]):
             "abstract",
             "keywords",
             "attribution",
+            "licence",
+            "contact",
+            "links",
             "visibility",
             "groups",
             "native_format",
         )
+
+    def get_fields(self) -> dict[str, Any]:
+        return super().get_fields() | {"fields": FieldEditSerializer(many=True)}
+
+    def validate_fields(self, edits: list[dict[str, Any]]) -> list[Any]:
+        """Returns the edited rows, unsaved."""
+        assert isinstance(self.instance, Coverage)
+        rows = {row.name: row for row in self.instance.fields.all()}
+        for edit in edits:
+            if not (row := rows.get(edit.get("name", ""))):
+                raise serializers.ValidationError(f"Give each a name, one of {', '.join(rows)}.")
+            row.unit = edit.get("unit", row.unit)
+            row.description = edit.get("description", row.description)
+            if "classes" in edit:
+                given = (
+                    (str(each.get("value", "")), each.get("name", ""), each.get("colour", ""))
+                    for each in edit["classes"]
+                )
+                row.classes = checked_classes(given, row.dtype)
+        return [rows[edit["name"]] for edit in edits]
+
+    @transaction.atomic
+    def update(self, instance: Coverage, validated_data: dict[str, Any]) -> Coverage:
+        for row in validated_data.pop("fields", ()):
+            row.save()
+        return super().update(instance, validated_data)
+
+    def validate_links(self, links: list[str]) -> str:
+        return "\n".join(links)
 
     def validate_keywords(self, keywords: list[str]) -> str:
         if len(text := ", ".join(keywords)) > 1000:

@@ -1,7 +1,7 @@
 """DescribeCoverage."""
 
 from coverages.catalogue import Description
-from coverages.raster.encoders.gml import Gml
+from coverages.raster.encoders.gml import Gml, provenance
 from coverages.retrieval import Client, describe
 
 from ..ows.answers import Document
@@ -29,7 +29,7 @@ def metadata(coverage: Description) -> str:
     words = described(coverage.title, coverage.abstract, coverage.keywords)
     return group(
         "gmlcov:metadata",
-        group("gmlcov:Extension", words + element("dc:rights", coverage.attribution)),
+        group("gmlcov:Extension", words + provenance(coverage.raster, coverage.about(""))),
     )
 
 

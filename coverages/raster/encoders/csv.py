@@ -1,4 +1,7 @@
-"""A row for each cell: its centre, then each field's physical value, empty where there is none."""
+"""A row for each cell: its centre, then each field's physical value, empty where there is none.
+
+After those comes the name of the cell's class, for each field that has names.
+"""
 
 from pathlib import Path
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from ..model import Cells, Field, Mask
 from ..reading import BlockReader
-from ..text import number
+from ..text import number, unique
 from .format import About
 from .tiff_layout import TiffLayout
 
@@ -21,6 +24,13 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
         *grid.labels[::order],
         *(field.name for field in result.fields),
     ]
+    named = {
+        index: {each.value: _quoted(each.name) for each in field.classes}
+        for index, field in enumerate(result.fields)
+        if any(each.name for each in field.classes)
+    }
+    for index in named:
+        names.append(unique(f"{result.fields[index].name}_class", names))
     steps = [axis.dates or [number(value) for value in axis.values] for axis in result.axes]
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(names) + "\r\n")
@@ -37,7 +47,25 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
                     _column(field, plane, block.valid)
                     for field, plane in zip(result.fields, block.cells, strict=True)
                 ]
+                columns += [
+                    _class_column(result.fields[index], block.cells[index], block.valid, by_value)
+                    for index, by_value in named.items()
+                ]
                 file.writelines(f"{start}{','.join(row)}\r\n" for row in zip(*columns, strict=True))
+
+
+def _quoted(name: str) -> str:
+    if name.startswith(("=", "+", "-", "@")):  # a spreadsheet would take it for a formula
+        name = f"'{name}"
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"') else name
+
+
+def _class_column(
+    field: Field, plane: Cells, valid: Mask | None, names: dict[float, str]
+) -> list[str]:
+    missing = field.missing(plane) if valid is None else field.missing(plane) | ~valid
+    cells = zip(plane.ravel().tolist(), missing.ravel().tolist(), strict=True)
+    return ["" if is_missing else names.get(value, "") for value, is_missing in cells]
 
 
 def _column(field: Field, plane: Cells, valid: Mask | None) -> list[str]:

@@ -19,6 +19,9 @@ class About:
     abstract: str = ""
     attribution: str = ""
     site: str = ""  # where a CRS without a code is defined
+    licence: str = ""
+    contact: str = ""
+    links: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

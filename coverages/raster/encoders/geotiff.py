@@ -13,11 +13,13 @@ import rasterio.shutil
 from affine import Affine
 from rasterio.enums import ColorInterp
 
+from .. import classes
 from ..errors import Refusal
-from ..model import Block, Cells, Raster
+from ..model import Block, Cells, Palette, Raster, Tag
 from ..reading import TILE, BlockReader
 from ..sources.gdal import int64
-from . import tiff_layout
+from ..tags import as_text
+from . import tiff_layout, tiff_sign, words
 from .format import About, require_one_plane, unfit
 from .gdal import writing
 from .tiff_crs import can_hold, spelling
@@ -84,18 +86,35 @@ def _shares_nodata(result: Raster) -> bool:
     return len({str(field.nodata) for field in result.fields}) == 1  # as text, NaN equals NaN
 
 
+def _palette(result: Raster, layout: TiffLayout) -> Palette:
+    """The colour table, if the file can hold one. The classes' tags have their colours too."""
+    fits = storage(result)[0] in ("uint8", "uint16", "int16") and len(result.fields) <= 2
+    return classes.colour_table(result) if fits and layout.compression != "jpeg" else ()
+
+
+def lacks_sign(result: Raster) -> bool:
+    """Whether `create` makes a file of uint16 for int16 cells; see tiff_sign."""
+    return storage(result)[0] == "int16" and bool(_palette(result, tiff_layout.PLAIN))
+
+
+def _as_texts(tags: dict[str, Tag]) -> dict[str, str]:
+    taken = ("bidx", "ns")  # by rasterio's own arguments; GDAL ignores a name's case
+    return {name.upper() if name in taken else name: as_text(value) for name, value in tags.items()}
+
+
 @contextmanager
-def create(path: Path | str, result: Raster, attribution: str, layout: TiffLayout) -> Iterator[Any]:
+def create(path: Path | str, result: Raster, about: About, layout: TiffLayout) -> Iterator[Any]:
     """An open GeoTIFF with all of the result but its cells."""
     grid, fields = result.grid, result.fields
     dtype, nodata = storage(result)
     colours = [field.colour for field in fields]
-    has_palette = bool(result.palette) and dtype in ("uint8", "uint16") and len(fields) <= 2
+    palette = _palette(result, layout)
+    is_unsigned = lacks_sign(result)
     profile: dict[str, Any] = {
         "compress": _CODECS.get(layout.compression, layout.compression),
         "interleave": "band" if layout.is_planar else "pixel",
         # Unless told, GDAL takes any three bytes for RGB and a fourth for alpha.
-        "photometric": "palette" if has_palette else "rgb" if colours[:3] == _RGB else "minisblack",
+        "photometric": "palette" if palette else "rgb" if colours[:3] == _RGB else "minisblack",
         "bigtiff": "yes"
         if grid.width * grid.height * len(fields) * np.dtype(dtype).itemsize > _bigtiff_from(layout)
         else "if_needed",
@@ -121,13 +140,15 @@ def create(path: Path | str, result: Raster, attribution: str, layout: TiffLayou
             grid.width,
             grid.height,
             len(fields),
-            dtype=dtype,
-            nodata=None if dtype in int64.TYPES else nodata,
+            dtype="uint16" if is_unsigned else dtype,
+            nodata=None if is_unsigned or dtype in int64.TYPES else nodata,
             **profile,
         ) as file,
     ):
-        if has_palette:
-            file.write_colormap(1, dict(enumerate(result.palette)))
+        if is_unsigned and nodata is not None:
+            file.nodata = nodata  # which may be negative here
+        if palette:
+            file.write_colormap(1, dict(enumerate(palette[: 256 if dtype == "uint8" else 2**16])))
         elif set(colours) - {"gray", "undefined", "palette"}:
             file.colorinterp = [
                 ColorInterp["undefined" if colour == "palette" else colour] for colour in colours
@@ -139,8 +160,10 @@ def create(path: Path | str, result: Raster, attribution: str, layout: TiffLayou
             file.scales, file.offsets = zip(
                 *((field.scale, field.offset) for field in fields), strict=True
             )
-        if attribution:
-            file.update_tags(TIFFTAG_COPYRIGHT=attribution)
+        titled = replace(about, title="") if about.title == about.identifier else about
+        file.update_tags(**_as_texts(words.of_file(result, titled, "TIFFTAG_COPYRIGHT")))
+        for band, field in enumerate(fields, 1):
+            file.update_tags(band, **_as_texts(words.of_field(field)) | classes.as_tags(field))
         yield file
     if dtype in int64.TYPES and nodata is not None:
         with writing():
@@ -156,13 +179,22 @@ def _bigtiff_from(layout: TiffLayout) -> float:
 
 
 def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
+    _write_result(reader, path, about, layout)
+    if lacks_sign(reader.result):
+        tiff_sign.mark_signed(path)
+
+
+def _write_result(
+    reader: BlockReader, path: Path, about: About, layout: TiffLayout, *, is_lossy: bool = False
+) -> None:
     def blocks(window: Any) -> Block:
         block = reader.read(window)
         return Block(stored(reader.result, block.cells), block.valid)
 
     if reader.is_wide and not (layout.tile or layout.asked.tiling):
         layout = replace(layout, tile=(TILE, TILE))
-    write_blocks(reader, reader.result, blocks, path, about, layout)
+    result = classes.uncoloured(reader.result) if is_lossy else reader.result
+    write_blocks(reader, result, blocks, path, about, layout)
 
 
 def write_blocks(
@@ -173,11 +205,12 @@ def write_blocks(
     about: About,
     layout: TiffLayout,
 ) -> None:
-    with create(path, result, about.attribution, layout) as file:
+    with create(path, result, about, layout) as file:
+        is_unsigned = lacks_sign(result)
         down, across = file.block_shapes[0]
         for window in reader.patches((across, down)):
             block, area = read(window), rasterio.windows.Window(*window)
-            file.write(block.cells, window=area)
+            file.write(block.cells.view("uint16") if is_unsigned else block.cells, window=area)
             if block.valid is not None:
                 file.write_mask(block.valid, window=area)
             del block  # or two would be in memory at once
@@ -195,8 +228,12 @@ def write_cog(reader: BlockReader, path: Path, about: About, layout: TiffLayout)
     if layout.compression == "jpeg":
         options["quality"] = layout.jpeg_quality
     with converted(path, "COG", options) as plain:
-        write(reader, plain, about, TiffLayout(tile=(512, 512)))
+        # GDAL would turn a palette's cells into colours for JPEG.
+        plain_layout = TiffLayout(tile=(512, 512))
+        _write_result(reader, plain, about, plain_layout, is_lossy=layout.compression == "jpeg")
     _verify(path, has_mask=reader.result.is_masked)
+    if lacks_sign(reader.result):
+        tiff_sign.mark_signed(path)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..geometry.crs import INDEX_2D, OGC_CRS
-from ..model import Axis, Block, Field, Raster
+from ..model import Axis, Block, Category, Field, Raster
 from ..reading import BlockReader
 from ..text import escape, number
 from .csv import TEXT_BLOCK
@@ -31,6 +31,11 @@ _TYPES = {
         "uint64": "unsignedLong",
     },
     **{"int8": "signedByte", "int16": "signedShort", "int32": "signedInt", "int64": "signedLong"},
+}
+_VOCABULARIES = {
+    "dc": "http://purl.org/dc/elements/1.1/",
+    "dcterms": "http://purl.org/dc/terms/",
+    "gridhouse": "urn:gridhouse",
 }
 _MISSING = "http://www.opengis.net/def/nil/OGC/0/missing"
 
@@ -115,8 +120,15 @@ class Gml:
         return (
             f'<{root} {XMLNS} gml:id="{self._about.identifier}">'
             f"{self.bounded_by()}{self.domain_set()}<gml:rangeSet>",
-            f"</gml:rangeSet>{self.range_type()}</{root}>",
+            f"</gml:rangeSet>{self.range_type()}{self._metadata()}</{root}>",
         )
+
+    def _metadata(self) -> str:
+        if content := provenance(self._raster, self._about):
+            return (
+                f"<gmlcov:metadata><gmlcov:Extension>{content}</gmlcov:Extension></gmlcov:metadata>"
+            )
+        return ""
 
     def referring_to(self, reference: str, media_type: str) -> str:
         """The coverage with its cells in an attached file."""
@@ -184,6 +196,30 @@ class Gml:
         )
 
 
+def provenance(raster: Raster, about: About) -> str:
+    """Whose the cells are, and how they came onto the grid, for a `gmlcov:Extension`."""
+    entries = (
+        ("dc", "rights", about.attribution),
+        ("dcterms", "license", about.licence),
+        *(("dcterms", "references", link) for link in about.links),
+        ("gridhouse", "Contact", about.contact),
+        ("gridhouse", "Resampling", resampling_note(raster)),
+    )
+    return "".join(
+        f'<{prefix}:{name} xmlns:{prefix}="{_VOCABULARIES[prefix]}">'
+        f"{escape(text)}</{prefix}:{name}>"
+        for prefix, name, text in entries
+        if text
+    )
+
+
+def resampling_note(raster: Raster) -> str:
+    if not raster.resampling:
+        return ""
+    method = raster.resampling
+    return f"Files that are not on the coverage's grid are resampled by the {method} method."
+
+
 def subtype(has_crs: bool, has_further_axes: bool) -> str:
     return (
         "ReferenceableGridCoverage"
@@ -202,12 +238,22 @@ def _unit_label(axis: Axis) -> str:
     return re.sub(r"^(?![A-Za-z])|[^A-Za-z0-9]+", "_", axis.unit) if axis.unit else "GridSpacing"
 
 
+def _class(each: Category) -> str:
+    colour = f' colour="{each.colour}"' if each.colour else ""
+    return f'<Class value="{number(each.value)}"{colour}>{escape(each.name)}</Class>'
+
+
 def _field(field: Field) -> str:
     parts = []
     if (field.scale, field.offset) != (1, 0):  # SWE has no word for packing
         parts.append(
             f'<swe:extension><Packing xmlns="urn:gridhouse" scale="{number(field.scale)}" '
             f'offset="{number(field.offset)}"/></swe:extension>'
+        )
+    if field.classes:  # a swe:Category has no numbers, and clients look for a Quantity
+        classes = "".join(map(_class, field.classes))
+        parts.append(
+            f'<swe:extension><Classes xmlns="urn:gridhouse">{classes}</Classes></swe:extension>'
         )
     if field.description:
         parts.append(f"<swe:description>{escape(field.description)}</swe:description>")

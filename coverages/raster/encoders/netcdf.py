@@ -7,13 +7,19 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from ..model import Axis, Cells, Field, Raster
+from ..classes import as_flags, flag_numbers
+from ..model import Axis, Cells, Field, Raster, Tag
 from ..reading import TILE, BlockReader
 from ..sources.netcdf.dataset import LOCK
+from ..tags import as_text
 from ..text import number, unique
+from . import words
 from .cf_crs import axis_attributes, grid_mapping, in_degrees
 from .format import About
 from .tiff_layout import TiffLayout
+
+# Names of attributes that HDF5 keeps for itself.
+_RESERVED = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
 
 
 def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
@@ -75,14 +81,8 @@ class _Header:
         self, about: About, order: list[int], chunk: list[int] | None
     ) -> list[tuple[Any, np.dtype[Any], Any]]:
         """Returns each field's variable, type and fill value."""
-        words = {
-            "title": about.title,
-            "summary": about.abstract,
-            "acknowledgment": about.attribution,
-        }
-        self._file.setncatts(
-            {"Conventions": "CF-1.9"} | {key: text for key, text in words.items() if text}
-        )
+        tags = words.of_file(self._result, about, "acknowledgment")
+        self._file.setncatts({"Conventions": "CF-1.9"} | _attributes(tags))
         self._file.set_fill_off()
         names = [
             *self._horizontal(),
@@ -184,15 +184,20 @@ class _Header:
             chunksizes=chunk,
         )
         variable.set_auto_maskandscale(False)
-        words = {
-            "units": field.unit,
-            "long_name": field.description,
-            "standard_name": field.standard_name,
-        } | shared
-        variable.setncatts({key: text for key, text in words.items() if text})
+        attributes = _attributes(words.of_field(field) | dict(as_flags(field)))
+        for name in ("flag_values", "flag_masks"):  # CF wants them in the variable's own type
+            given = dict(field.tags + as_flags(field)).get(name, "")
+            if name in attributes and (flags := flag_numbers(as_text(given), field.dtype)):
+                attributes[name] = np.array(flags, dtype)
+        texts = {"units": field.unit} | shared
+        variable.setncatts(attributes | {key: text for key, text in texts.items() if text})
         if (field.scale, field.offset) != (1, 0):
             variable.scale_factor, variable.add_offset = _packing(field)
         return variable, dtype, fill
+
+
+def _attributes(tags: dict[str, Tag]) -> dict[str, Any]:
+    return {name.lower() if name in _RESERVED else name: value for name, value in tags.items()}
 
 
 def _packing(field: Field) -> Cells:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..classes import uncoloured
 from ..geometry.grid import Window
 from ..model import Block, Field, Mask, Raster
 from ..reading import BlockReader
@@ -49,6 +50,8 @@ def _check(result: Raster, name: str, dtypes: tuple[str, ...], side: int) -> Non
 
 def write_png(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     result = replace(reader.result, is_masked=False)
+    if reader.result.is_masked or result.dtype != "uint8":
+        result = uncoloured(result)
     adds_alpha = reader.result.is_masked and result.alpha is None
     if adds_alpha:
         fields = (*result.fields, Field("alpha", result.dtype.name, colour="alpha"))
@@ -71,7 +74,7 @@ def write_png(reader: BlockReader, path: Path, about: About, layout: TiffLayout)
 def write_jpeg(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     # A nodata value would not survive the compression; GDAL's mask after the picture does.
     has_gaps = reader.result.is_masked or reader.result.fields[0].nodata is not None
-    fields = tuple(replace(field, nodata=None) for field in reader.result.fields)
+    fields = tuple(replace(field, nodata=None, classes=()) for field in reader.result.fields)
 
     def read(window: Window) -> Block:
         block = reader.read(window)

@@ -16,7 +16,7 @@ from isal import isal_zlib
 from ..geometry.grid import Grid, Transform
 from ..model import Raster
 from ..reading import BlockReader
-from . import geotiff
+from . import geotiff, tiff_sign
 from .format import About
 from .tiff_layout import PLAIN, TiffLayout
 
@@ -60,8 +60,10 @@ def encode(reader: BlockReader, about: About, layout: TiffLayout) -> list[bytes 
     packed = [isal_zlib.compress(strip, 2) for strip in strips] if is_deflated else []
     lengths = [len(strip) for strip in packed or strips]
 
-    kind = Raster(Grid(1, 1, _ONE_CELL, grid.crs), result.fields, palette=result.palette)
-    template, places = _template(kind, about.attribution, len(strips), is_deflated)
+    kind = Raster(
+        Grid(1, 1, _ONE_CELL, grid.crs), result.fields, palette=result.palette, tags=result.tags
+    )
+    template, places = _template(kind, about, len(strips), is_deflated)
     a, _, c, _, e, f = grid.transform
     header = bytearray(template)
     for code, letter, values in (
@@ -79,12 +81,10 @@ def encode(reader: BlockReader, about: About, layout: TiffLayout) -> list[bytes 
 
 @lru_cache(maxsize=1024)
 def _template(
-    one_cell: Raster, attribution: str, strips: int, is_deflated: bool
+    one_cell: Raster, about: About, strips: int, is_deflated: bool
 ) -> tuple[bytes, dict[int, int]]:
     """A header with room for so many strips, and where each tag's value is in it."""
-    tags = _tags(one_cell, attribution) | {
-        _COMPRESSION: (_SHORT, 1, bytes([8 if is_deflated else 1, 0]))
-    }
+    tags = _tags(one_cell, about) | {_COMPRESSION: (_SHORT, 1, bytes([8 if is_deflated else 1, 0]))}
     tags |= dict.fromkeys((_WIDTH, _HEIGHT, _ROWS), (_LONG, 1, bytes(4)))
     tags |= dict.fromkeys((_OFFSETS, _LENGTHS), (_LONG, strips, bytes(4 * strips)))
     directory, values, places = b"II*\0" + struct.pack("<IH", 8, len(tags)), b"", {}
@@ -98,9 +98,9 @@ def _template(
 
 
 @lru_cache(maxsize=256)
-def _tags(one_cell: Raster, attribution: str) -> dict[int, Tag]:
+def _tags(one_cell: Raster, about: About) -> dict[int, Tag]:
     with rasterio.MemoryFile() as memory:
-        with geotiff.create(memory.name, one_cell, attribution, PLAIN):
+        with geotiff.create(memory.name, one_cell, about, PLAIN):
             pass
         file = memory.read()
     (directory,) = struct.unpack_from("<I", file, 4)
@@ -111,4 +111,7 @@ def _tags(one_cell: Raster, attribution: str) -> dict[int, Tag]:
         length = count * _TYPE_BYTES[kind]
         start = offset if length > 4 else entry + 8
         tags[code] = kind, count, file[start : start + length]
+    if geotiff.lacks_sign(one_cell):
+        bands = len(one_cell.fields)
+        tags[tiff_sign.SAMPLE_FORMAT] = _SHORT, bands, struct.pack("<H", tiff_sign.SIGNED) * bands
     return tags

@@ -1,11 +1,14 @@
 """Cells as a picture for people to look at."""
 
+import colorsys
 from dataclasses import dataclass
 
 import numpy as np
 import rasterio
 
+from ..classes import channels_of, colour_table, hex_colour
 from ..model import Block, Cells, Field, Mask, Raster
+from ..text import number
 from .gdal import writing
 
 RAMP = ((38, 28, 92), (44, 92, 148), (36, 152, 142), (128, 198, 96), (252, 232, 88))
@@ -14,11 +17,12 @@ MAX_CLASSES = 48
 
 @dataclass(frozen=True)
 class Legend:
-    """Classes with their colours, or the two ends of the ramp. A colour picture has neither."""
+    """Classes, and the two ends of the ramp for other values. A colour picture has neither."""
 
     title: str = ""
-    classes: tuple[tuple[int, str], ...] = ()
+    classes: tuple[tuple[str, str], ...] = ()  # label and colour
     ends: tuple[str, ...] = ()
+    more: int = 0  # classes in the picture that are not listed
 
 
 def shown_fields(raster: Raster) -> list[Field]:
@@ -31,7 +35,7 @@ def shown_fields(raster: Raster) -> list[Field]:
 def render(raster: Raster, block: Block) -> tuple[bytes, Legend]:
     """A PNG of the `shown_fields`, clear where there is no data."""
     count = 3 if len(raster.fields) >= 3 else 1
-    field, planes = raster.fields[0], block.cells[:count]
+    planes = block.cells[:count]
     shown = ~np.logical_and.reduce(
         [
             each.missing(plane) | np.isinf(plane)
@@ -42,38 +46,63 @@ def render(raster: Raster, block: Block) -> tuple[bytes, Legend]:
         shown &= block.valid
     if raster.alpha:
         shown &= block.cells[raster.alpha] > 0
-    title = f"{field.name} ({field.unit})" if field.unit else field.name
     if count == 3:
         colours, legend = (
             planes if planes.dtype == "uint8" else _stretched(planes, shown)[0] * 255,
             Legend(),
         )
-    elif raster.palette:
-        colours = (
-            np.array(raster.palette)[:, :3]
-            .take(planes[0].astype(int), axis=0, mode="clip")
-            .transpose(2, 0, 1)
-        )
-        present = [
-            int(value)
-            for value in np.unique(planes[0][shown])[:MAX_CLASSES]
-            if 0 <= value < len(raster.palette)
-        ]
-        legend = Legend(
-            title, tuple((value, f"#{bytes(raster.palette[value][:3]).hex()}") for value in present)
-        )
     else:
-        shares, ends = _stretched(planes, shown)
-        colours = np.stack(
-            [
-                np.interp(shares[0], np.linspace(0, 1, len(RAMP)), ramp)
-                for ramp in zip(*RAMP, strict=True)
-            ]
-        )
-        legend = Legend(
-            title, ends=tuple(f"{end * field.scale + field.offset:.6g}" for end in ends)
-        )
+        colours, legend = _one_field(raster, planes[0], shown)
     return _png(np.concatenate([colours, [shown * 255]]).astype("uint8")), legend
+
+
+def _one_field(raster: Raster, plane: Cells, shown: Mask) -> tuple[Cells, Legend]:
+    """Classes in their own colours, and any other values along the ramp."""
+    field = raster.fields[0]
+    present = _class_colours(raster, plane[shown])
+    values = np.array(list(present), plane.dtype)
+    is_class = np.isin(plane, values)
+    rest = shown & ~is_class
+    shares, ends = _stretched(plane[None], rest)
+    stops = np.linspace(0, 1, len(RAMP))
+    colours = np.stack([np.interp(shares[0], stops, ramp) for ramp in zip(*RAMP, strict=True)])
+    if present:
+        table = np.array([channels_of(colour) for colour in present.values()])
+        colours[:, is_class] = table[np.searchsorted(values, plane[is_class])].T
+    names = {each.value: each.name for each in field.classes}
+    listed = tuple(
+        (f"{number(value)} {names.get(value, '')}".strip(), colour)
+        for value, colour in list(present.items())[:MAX_CLASSES]
+    )
+    has_ramp = rest.any() or not (raster.palette or field.classes)
+    return colours, Legend(
+        f"{field.name} ({field.unit})" if field.unit else field.name,
+        listed,
+        tuple(f"{end * field.scale + field.offset:.6g}" for end in ends) if has_ramp else (),
+        len(present) - len(listed),
+    )
+
+
+def _class_colours(raster: Raster, cells: Cells) -> dict[float, str]:
+    """The colour of each value among the cells that has a class or a palette's entry, in order."""
+    field = raster.fields[0]
+    if not (raster.palette or field.classes):
+        return {}
+    palette = colour_table(raster) if raster.palette else ()
+    own = {each.value: each.colour or _distinct(index) for index, each in enumerate(field.classes)}
+    colours = {}
+    for value in np.unique(cells).tolist():
+        if 0 <= value < len(palette) and value == int(value):
+            colours[value] = hex_colour(palette[int(value)])
+        elif value in own:
+            colours[value] = own[value]
+    return colours
+
+
+def _distinct(index: int) -> str:
+    """For a class without a colour: hues far apart, and paler than the ramp."""
+    channels = colorsys.hls_to_rgb(index * 0.382 % 1, (0.62, 0.78, 0.48)[index % 3], 0.7)
+    return hex_colour(round(255 * channel) for channel in channels)
 
 
 def _stretched(planes: Cells, shown: Mask) -> tuple[Cells, tuple[float, float]]:

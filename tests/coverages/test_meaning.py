@@ -1,0 +1,351 @@
+"""Classes, tags and licences: from files, through a curator's edits, into every answer."""
+
+import csv
+import io
+import json
+import struct
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+from lxml import html
+
+from coverages.models import Coverage
+from coverages.raster import classes, tags
+from coverages.raster.model import Category
+from coverages.registration import refresh
+from tests.coverages.test_admin import page_of, submit
+from tests.support.files import DAYS, LAT, LON, SHARED, UTM, need, write_netcdf, write_tiff
+from tests.support.schemas import violations
+from tests.support.wcs import add, find, read_raster, same
+
+CELLS = np.resize(np.array([1, 2, 3], "uint8"), (1, 6, 6))
+TIFFS = [{}, {"tiling": "true"}, {"format": "COG"}]  # the quick writer, GDAL's, and its copy
+
+
+@pytest.fixture
+def shown(db, client):
+    return lambda identifier="c": client.get(f"/api/coverages/{identifier}/").json()
+
+
+@pytest.fixture
+def listed(shown):
+    return lambda identifier="c": [
+        tuple(each.values()) for each in shown(identifier)["fields"][0]["classes"]
+    ]
+
+
+@pytest.fixture
+def patch(db, client, token_for):
+    headers = {"Authorization": f"Bearer {token_for('editor', is_staff=True)}"}
+    return lambda **body: client.patch(
+        "/api/coverages/c/", json.dumps(body), "application/json", headers=headers
+    )
+
+
+@contextmanager
+def opened(answer):
+    with rasterio.open(io.BytesIO(answer.ok)) as file:
+        yield file
+
+
+def tagged(path, band=(), cells=CELLS, transform=UTM, **own):
+    def edit(file):
+        file.update_tags(**own)
+        file.update_tags(1, **dict(band))
+
+    return write_tiff(path, cells, transform, edit=edit)
+
+
+def write_pam(path, content):
+    text = f'<PAMDataset><PAMRasterBand band="1">{content}</PAMRasterBand></PAMDataset>'
+    Path(f"{path}.aux.xml").write_text(text)
+
+
+def write_dbase(path, columns, rows, encoding="utf-8"):
+    """`columns` maps each name to N or C."""
+    head = struct.pack(
+        "<4BIHH20x", 3, 99, 1, 1, len(rows), 33 + 32 * len(columns), 1 + 20 * len(columns)
+    )
+    for name, kind in columns.items():
+        head += struct.pack("11sc4xB15x", name.encode(), kind.encode(), 20)
+    body = (b" " + b"".join(str(cell).encode(encoding).ljust(20) for cell in row) for row in rows)
+    Path(path).write_bytes(head + b"\r" + b"".join(body) + b"\x1a")
+
+
+def legend(client):
+    page = html.fromstring(f"<div>{client.get('/coverages/c/legend/').text}</div>")
+    return [each.text_content() for each in page.xpath("span[@class]")]
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "value", "meaning"),
+    [("nlcd.tif", 9, 4, "Forest"), ("*.img", 6, 3, "Cloud Shadow"), ("ESA*", 11, 95, "Mangroves")],
+)
+def test_the_classes_of_real_files(wcs, listed, name, count, value, meaning):
+    folder = SHARED / "archives" / "classes"
+    need(folder.is_dir(), "../shared/archives is absent")
+    [path] = folder.glob(name)
+    add(path, "--id", "c")
+    with rasterio.open(path) as file:
+        colour = "#{:02x}{:02x}{:02x}".format(*file.colormap(1)[value])
+    assert len(listed()) == count
+    assert (value, meaning, colour) in listed()
+    assert meaning in find(wcs.describe().xml, "Class")
+    assert violations(wcs.describe().ok) == []
+
+
+def test_an_attribute_table_colours_every_answer(wcs, client, listed, tmp_path):
+    columns = [("Count", 0, 1), ("Code", 0, 5), ("Note", 2, 0), ("Kind", 2, 2)]
+    columns += [("R", 0, 6), ("G", 0, 7), ("B", 0, 8)]
+    rows = [(9, 1, "x", "Sea &amp; &lt;b&gt;", 0, 0, 255), (9, 2, "y", '=Wald, "grün"', 0, 128, 0)]
+    table = "".join(
+        f'<FieldDefn index="{index}"><Name>{name}</Name>'
+        f"<Type>{kind}</Type><Usage>{use}</Usage></FieldDefn>"
+        for index, (name, kind, use) in enumerate(columns)
+    )
+    for index, row in enumerate(rows):
+        table += f'<Row index="{index}">{"".join(f"<F>{cell}</F>" for cell in row)}</Row>'
+    path = write_tiff(tmp_path / "c.tif", CELLS)
+    write_pam(path, f"<GDALRasterAttributeTable>{table}</GDALRasterAttributeTable>")
+    add(path)
+    expected = [(1, "Sea & <b>", "#0000ff"), (2, '=Wald, "grün"', "#008000")]
+    assert listed() == expected
+    assert legend(client) == ["1 Sea & <b>", '2 =Wald, "grün"', "33"]
+    assert "<b>" not in client.get("/coverages/c/").text
+
+    for number, options in enumerate(TIFFS):
+        answer = wcs.get(**options)
+        same(answer.raster.cells, CELLS)
+        assert answer.raster.palette[2] == (0, 128, 0, 255)
+        (tmp_path / f"again{number}.tif").write_bytes(answer.ok)
+        add(tmp_path / f"again{number}.tif")
+        assert listed(f"again{number}") == expected
+    assert wcs.get(format="PNG").raster.palette[1] == (0, 0, 255, 255)
+    for lossy in ({"format": "JPEG"}, *({"compression": "JPEG"} | each for each in TIFFS[1:])):
+        assert wcs.get(**lossy).raster.cells.shape == CELLS.shape
+
+    variable = wcs.get(format="netCDF").netcdf["band1"]
+    same(variable.flag_values, np.array([1, 2], "uint8"))
+    assert variable.flag_meanings == "Sea_b Wald_grün"
+    gml = wcs.get(format="GML")
+    assert find(gml.xml, "Class/@colour") == ["#0000ff", "#008000"]
+    table = [row[2:] for row in csv.reader(io.StringIO(wcs.get(format="CSV").text))]
+    assert table[:4] == [
+        ["band1", "band1_class"],
+        ["1", "Sea & <b>"],
+        ["2", '\'=Wald, "grün"'],
+        ["3", ""],
+    ]
+
+
+def test_a_dbase_table_is_read_and_watched(wcs, listed, tmp_path):
+    path = write_tiff(tmp_path / "c.tif", CELLS.astype("int32"))
+    columns = {"VALUE": "N", "COUNT": "N", "CLASS_NAME": "C", "RED": "N", "GREEN": "N", "BLUE": "N"}
+    write_dbase(f"{path}.vat.dbf", columns, [(-3, 5, "Лес", 0, 0.5, 1)], "cp1251")
+    Path(f"{path}.vat.cpg").write_text("1251")
+    add(path)
+    assert listed() == [(-3, "Лес", "#0080ff")]
+    write_dbase(f"{path}.vat.dbf", {"Value": "N", "Type": "C"}, [(1, "Ice"), (2, "Rock")])
+    with opened(wcs.get()) as file:
+        assert file.tags(1) == {"CLASS_1": "Ice", "CLASS_2": "Rock"}
+    Path(f"{path}.vat.dbf").write_bytes(Path(f"{path}.vat.dbf").read_bytes()[:-30])
+    same(wcs.get().raster.cells, CELLS.astype("int32"))
+    assert listed() == []
+
+
+@pytest.mark.parametrize("options", [*TIFFS, {"compression": "LZW", "predictor": "Horizontal"}])
+def test_a_palette_on_int16(wcs, tmp_path, options):
+    cells = np.resize(np.array([0, 1, -7, -9999], "int16"), (1, 600, 600))
+    path = write_tiff(tmp_path / "c.tif", cells, nodata=-9999)
+    entries = "".join(f'<Entry c1="{red}" c2="2" c3="3" c4="255"/>' for red in (10, 20))
+    write_pam(path, f"<ColorTable>{entries}</ColorTable>")
+    add(path)
+    answer = wcs.get(**options)
+    same(answer.raster.cells, cells)
+    assert (answer.raster.nodata, answer.raster.palette[1]) == (-9999, (20, 2, 3, 255))
+    if "format" in options:
+        with rasterio.open(io.BytesIO(answer.ok), overview_level=0) as overview:
+            assert overview.dtypes == ("int16",)
+            assert set(np.unique(overview.read())) <= {0, 1, -7, -9999}
+
+
+def write_flagged(path, cells, **attributes):
+    variable = (("lat", "lon"), cells, attributes)
+    return write_netcdf(path, {"lat": LAT, "lon": LON}, {"v": variable})
+
+
+def test_flags_among_quantities(wcs, client, listed, tmp_path):
+    cells = np.resize(np.array([10, 50, 90, 250], "uint8"), (4, 5))
+    flags = {"flag_values": np.array([-6, -5], "int8"), "flag_meanings": "cloud polar_night"}
+    add(
+        write_flagged(
+            tmp_path / "c.nc", cells.view("int8"), _Unsigned="true", scale_factor=0.5, **flags
+        )
+    )
+    assert listed() == [(250, "cloud", ""), (251, "polar_night", "")]
+    assert legend(client) == ["250 cloud", "545"]  # the ramp runs from 5 to 45
+    assert wcs.get().raster.palette is None
+    variable = wcs.get(format="netCDF").netcdf["v"]
+    same(variable.flag_values, np.array([250, 251], "uint8"))
+    assert variable.flag_meanings == "cloud polar_night"
+    field = Coverage.objects.get().fields.get().frozen().unpacked()
+    assert [each.value for each in field.classes] == [125, 125.5]
+
+
+def test_flags_of_bits_are_passed_on_and_are_no_classes(wcs, listed, tmp_path):
+    masks, values = np.array([1, 6, 6], "int16"), np.array([1, 2, 4], "int16")
+    flags = {"flag_masks": masks, "flag_values": values, "flag_meanings": "land thin thick"}
+    add(write_flagged(tmp_path / "c.nc", np.ones((4, 5), "int16"), **flags))
+    assert listed() == []
+    variable = wcs.get(format="netCDF").netcdf["v"]
+    same(variable.flag_masks, masks)
+    same(variable.flag_values, values)
+    with opened(wcs.get()) as file:
+        assert file.tags(1)["flag_masks"] == "{1,6,6}"
+
+
+def test_edited_classes_outlast_the_file(wcs, admin_client, listed, patch, tmp_path):
+    path = tagged(tmp_path / "c.tif", legend="1 Sea\n2: Land")
+    add(path)
+    assert submit(admin_client, page_of()).status_code == 302
+    tagged(path, legend="1 Ocean\n2 Land")
+    same(wcs.get().raster.cells, CELLS)
+    assert listed() == [(1, "Ocean", ""), (2, "Land", "")]
+
+    assert (
+        "finite value of uint8" in submit(admin_client, page_of(), fields__0__classes="300 Up").text
+    )
+    submit(admin_client, page_of(), fields__0__classes="2 Dry land\r\n1 #0000FF Deep sea")
+    tagged(path, legend="1 Water\n2 Land")
+    with opened(wcs.get()) as file:
+        assert "legend" not in file.tags()
+        assert file.tags(1)["CLASS_1"] == "Deep sea"
+    assert listed() == [(1, "Deep sea", "#0000ff"), (2, "Dry land", "")]
+
+    def edit(*given):
+        return patch(fields=[{"name": "band1", "classes": given}])
+
+    ice = {"value": 3, "name": "Ice"}
+    for bad in (
+        [ice, ice],
+        [{"name": "x"}],
+        [ice | {"colour": "red"}],
+        [ice | {"value": 1.5}],
+        [7],
+    ):
+        assert edit(*bad).status_code == 400
+    assert patch(fields=[{"name": "other"}]).status_code == 400
+    assert edit(ice).json()["fields"][0]["classes"] == [ice | {"colour": ""}]
+
+
+def test_a_file_fills_entries_and_its_tags_reach_downloads(wcs, shown, tmp_path):
+    band = {"units": "mm", "long_name": "Rain", "sensor": "gauge", "STATISTICS_MEAN": "2"}
+    own = {"title": "Rainfall", "license": "CC0", "TIFFTAG_COPYRIGHT": "The Survey"}
+    own |= {"references": "See https://example.org/a, or (doi:10.1000/xyz).", "NAME": "rain"}
+    false = {"NETCDF_DIM_EXTRA": "{time}", "geospatial_lat_min": "4", "AREA_OR_POINT": "Point"}
+    path = tagged(tmp_path / "c.tif", band, **own, **false)
+    add(path)
+    found = shown()
+    assert (found["title"], found["licence"], found["attribution"]) == (
+        "Rainfall",
+        "CC0",
+        "The Survey",
+    )
+    assert found["links"] == ["https://example.org/a", "https://doi.org/10.1000/xyz"]
+    assert (found["fields"][0]["unit"], found["fields"][0]["description"]) == ("mm", "Rain")
+    references = {"references": f"{own['references']}\nhttps://doi.org/10.1000/xyz"}
+    for options in TIFFS:
+        with opened(wcs.get(**options)) as file:
+            written = dict(tags.without(file.tags().items(), "ovr_resampling_alg"))
+            assert written == own | references | {"AREA_OR_POINT": "Area"}
+            assert file.tags(1) == {"sensor": "gauge", "long_name": "Rain"}
+            assert file.transform == read_raster(path).transform
+    file = wcs.get(format="netCDF").netcdf
+    assert (file.license, file.getncattr("name")) == ("CC0", "rain")
+    assert file["band1"].sensor == "gauge"
+    assert not {*false, "STATISTICS_MEAN"} & {*file.ncattrs(), *file["band1"].ncattrs()}
+
+
+def test_entries_follow_the_file_until_they_are_edited(wcs, shown, patch, tmp_path):
+    path = tagged(tmp_path / "c.tif")
+    add(path)
+    tagged(path, license="CC0", copyright="A", contact="desk@example.org")
+    refresh(Coverage.objects.get().pk)
+    assert (shown()["licence"], shown()["attribution"]) == ("CC0", "A")
+    patch(attribution="Ours", contact="")
+    tagged(path, license="CC-BY-4.0", copyright="B", contact="desk@example.org")
+    with opened(wcs.get()) as file:
+        assert (file.tags()["copyright"], file.tags()["license"]) == ("Ours", "CC-BY-4.0")
+    assert (shown()["attribution"], shown()["contact"]) == ("Ours", "")
+
+
+def test_licence_contact_and_links(wcs, client, admin_client, patch, tmp_path):
+    add(write_tiff(tmp_path / "c.tif"))
+    for bad in (
+        "javascript:alert(1)",
+        "ftp://example.org/a",
+        "https://example.org/a b",
+        "example.org",
+    ):
+        assert patch(links=[bad]).status_code == 400
+        assert "starts with http" in submit(admin_client, page_of(), links=bad).text
+    link, licence, contact = "https://example.org/?a=1&b=2", "CC0 <i>", "Desk <desk@example.org>"
+    assert patch(licence=licence, contact=contact, links=[link]).json()["links"] == [link]
+    for answer in (wcs.describe(), wcs.get(format="GML")):
+        assert violations(answer.ok) == []
+        found = [find(answer.xml, name) for name in ("license", "Contact", "references")]
+        assert found == [[licence], [contact], [link]]
+    assert wcs.query("//coverage//license/text()", format="text/plain").text.strip() == licence
+    page = html.fromstring(client.get("/coverages/c/").text)
+    assert link in page.xpath("//a/@href")
+    assert licence in page.text_content()
+    expected = {"license": licence, "contact": contact, "references": link}
+    assert expected.items() <= wcs.get(format="netCDF").netcdf.__dict__.items()
+    with opened(wcs.get()) as file:
+        assert expected.items() <= file.tags().items()
+
+
+def test_attributes_of_a_cube_that_a_subset_leaves_true(wcs, tmp_path):
+    own = {"height": 2, "weights": np.array([0.1, 2], "f4"), "run": 7, "actual_range": [1, 1]}
+    own |= {"time_coverage_start": "2020", "unknown": np.nan, "cell_methods": "time: mean"}
+    coordinates = {"time": DAYS, "lat": LAT, "lon": LON}
+    add(write_netcdf(tmp_path / "c.nc", coordinates, {"v": (coordinates, np.ones((3, 4, 5)), own)}))
+    variable = wcs.get(format="netCDF").netcdf["v"]
+    assert set(own) & set(variable.ncattrs()) == {"weights", "run", "cell_methods"}
+    assert (variable.weights.tolist(), variable.run) == ([0.1, 2], 7)
+
+
+def test_a_mosaic_claims_what_all_its_files_say(listed, shown, tmp_path):
+    east = UTM @ UTM.translation(6, 0)
+    tagged(tmp_path / "a.tif", {"CLASS_1": "Sea", "CLASS_2": "Ice"}, license="CC0", contact="A")
+    tagged(
+        tmp_path / "b.tif", {"CLASS_2": "Sand", "CLASS_3": "Rock"}, transform=east, license="CC0"
+    )
+    add(tmp_path, "--mosaic", "--id", "c")
+    assert (shown()["tags"], shown()["licence"], shown()["contact"]) == (
+        {"license": "CC0"},
+        "CC0",
+        "",
+    )
+    assert listed() == [(1, "Sea", ""), (3, "Rock", "")]
+
+
+def test_tags_are_bounded_and_the_licence_comes_first():
+    kept = tags.descriptive([*((f"note{n}", "x" * 5000) for n in range(300)), ("license", "CC0")])
+    assert kept[0] == ("license", "CC0")
+    assert 25_000 < sum(len(text) for _, text in kept) <= tags.MAX_TOTAL
+
+
+@pytest.mark.parametrize(
+    "text", ["1 Sea", "1 Sea\nand more", "1 Sea\n1 Land", "0 - 10 low\n11 - 20 high", "1 a\n300 b"]
+)
+def test_an_ambiguous_legend_gives_no_classes(text):
+    assert classes.in_legend(text, "uint8") == ()
+
+
+def test_a_disputed_class_stays_without_a_name():
+    sea, ice = (Category(1, "Sea"),), (Category(1, "Ice"),)
+    assert classes.united(classes.united(sea, ice), sea) == (Category(1, ""),)
