@@ -6,33 +6,30 @@ from pathlib import Path
 
 from django.conf import settings
 
-SIDECARS = (
-    *(".xml", ".ovr", ".msk", ".prj", ".hdr", ".rdc", ".sgrd", ".aux", ".rrd", ".idx", ".stx"),
-    *(".wld", ".tfw", ".tifw", ".tiffw", ".jgw", ".jpgw", ".pgw", ".pngw", ".j2w", ".gfw", ".blw"),
-    *(".md", ".json", ".qml", ".dbf", ".cpg", ".shp", ".shx", ".pdf", ".html"),
-)
-# A file with one of these endings that does not open is worth a complaint. Others are passed over.
-RASTERS = (
-    *(".tif", ".tiff", ".jp2", ".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2", ".asc"),
-    *(".img", ".png", ".jpg", ".jpeg", ".vrt", ".hgt", ".bil", ".dem", ".sdat"),
-)
+from ..raster.sources.names import RASTERS, VECTORS, grid_header, is_hidden, is_sidecar
 
-
-def is_sidecar(name: str) -> bool:
-    return name.lower().endswith(SIDECARS)
+__all__ = ["RASTERS", "files_in", "is_sidecar"]
 
 
 def files_in(paths: Iterable[str | Path]) -> dict[str, bool]:
-    """Each file's absolute path, and whether it was named rather than found in a folder."""
+    """Each file's absolute path, and whether it was named rather than found in a folder.
+
+    The folder of an ArcInfo grid counts as a file.
+    """
     files: dict[str, bool] = {}
     named = [Path(path).expanduser() for path in paths]
     for path in named:
-        if path.is_dir():
+        if path.suffix.lower() == ".adf" and grid_header(str(path.parent)):
+            files[str(path.parent.resolve())] = True
+        elif grid_header(str(path)):
+            files[str(path.resolve())] = True
+        elif path.is_dir():
             for found in _walk(path.resolve()):
                 files.setdefault(found, False)
         elif len(named) == 1 or not is_sidecar(path.name):  # a shell's * brings sidecars along
             # A link keeps its own name, so that it can be pointed at a newer file.
-            files[str(path.parent.resolve() / path.name)] = True
+            is_meant = len(named) == 1 or not path.name.lower().endswith(VECTORS)
+            files[str(path.parent.resolve() / path.name)] = is_meant
     return files
 
 
@@ -41,8 +38,11 @@ def _walk(top: Path) -> Iterator[str]:
         folders[:] = sorted(
             name
             for name in folders
-            if not name.startswith((".", "__MACOSX")) and Path(folder, name) != settings.DATA_DIR
+            if not is_hidden(name) and Path(folder, name) != settings.DATA_DIR
         )
+        if grid_header(folder):
+            yield folder
+            names = [name for name in names if not name.lower().endswith(".adf")]
         for name in sorted(names):
             if not name.startswith(".") and not is_sidecar(name):
                 yield os.path.join(folder, name)

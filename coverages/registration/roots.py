@@ -1,6 +1,7 @@
 """Which server files may be registered through the web."""
 
 import os
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from django.conf import settings
 
 from ..models.source import web_fence
 from ..raster.errors import Unusable
-from .discovery import RASTERS, files_in
+from ..raster.sources.names import GRID_HEADER, RASTERS, without_gz
+from .discovery import files_in
 
 
 def is_allowed(path: str | Path) -> bool:
@@ -33,7 +35,7 @@ def allowed_files(text: str) -> list[Path]:
     files = [
         Path(file)
         for file, was_named in files_in([path]).items()
-        if was_named or file.lower().endswith(RASTERS)
+        if was_named or _seems_raster(file)
     ]
     if not files:
         raise Unusable("There is no raster file in that folder.")
@@ -44,13 +46,26 @@ def allowed_files(text: str) -> list[Path]:
     ]
     for file in files:
         stem = file.resolve().name.partition(".")[0].lower()
-        if not is_allowed(file) or any(
-            link.name.lower().startswith(f"{stem}.") for link in outside
+        if (
+            not is_allowed(file)
+            or any(link.name.lower().startswith(f"{stem}.") for link in outside)
+            or (file.is_dir() and any(_links_out(file)))
         ):
             raise Unusable(
                 f"{file.name}, or a sidecar of it, is a link out of the allowed folders."
             )
     return [file.resolve() for file in files]
+
+
+def _seems_raster(path: str) -> bool:
+    if not (path.lower().endswith(".zip") and is_allowed(path) and os.path.isfile(path)):
+        return without_gz(path).lower().endswith(RASTERS) or os.path.isdir(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [without_gz(name).lower() for name in archive.namelist()]
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return True  # so that the curator hears what is wrong with it
+    return any(name.endswith((*RASTERS, GRID_HEADER)) for name in names)
 
 
 def _links_out(folder: Path) -> Iterator[Path]:

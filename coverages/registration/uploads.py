@@ -1,5 +1,6 @@
 """Uploaded files, each batch in a folder of its own."""
 
+import os
 import re
 import shutil
 import stat
@@ -16,7 +17,8 @@ from django.core.files.storage import FileSystemStorage
 
 from ..models import Coverage, Source
 from ..raster.errors import Unusable
-from ..raster.text import byte_size
+from ..raster.sources.names import grid_header
+from ..raster.text import byte_size, unique
 
 MAX_ENTRIES = 10_000
 KEPT_FOR = 86400  # seconds that an upload waits for its form to be corrected
@@ -40,6 +42,8 @@ def stage(files: Iterable[Any]) -> Path:
             elif not name.lower().endswith(_NEVER_KEPT):
                 FileSystemStorage(folder).save(name, file)
                 file.close()  # it was only renamed, and would look as if still being written
+        if grid_header(str(folder)):
+            _gather_grid(folder)
     except (Unusable, OSError) as problem:
         shutil.rmtree(folder)
         raise (
@@ -64,6 +68,14 @@ def folders_of(coverage: Coverage) -> set[Path]:
 def remove_if_unused(folder: Path) -> None:
     if not Source.objects.filter(path__startswith=f"{Source.stored(str(folder))}/").exists():
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _gather_grid(folder: Path) -> None:
+    """An ArcInfo grid that came without its folder needs one, below the batch's."""
+    grid = folder / unique("grid", os.listdir(folder))
+    grid.mkdir()
+    for file in folder.glob("*.[aA][dD][fF]"):
+        file.rename(grid / file.name)
 
 
 def _unpack(file: Any, folder: Path) -> None:

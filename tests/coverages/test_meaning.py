@@ -11,13 +11,17 @@ import numpy as np
 import pytest
 import rasterio
 from lxml import html
+from owslib.wcs import WebCoverageService
 
 from coverages.models import Coverage
 from coverages.raster import classes, tags
+from coverages.raster.encoders import tiff_sign
 from coverages.raster.model import Category
 from coverages.registration import refresh
+from coverages.revisions import touch
 from tests.coverages.test_admin import page_of, submit
 from tests.support.files import DAYS, LAT, LON, SHARED, UTM, need, write_netcdf, write_tiff
+from tests.support.gdal import gdal
 from tests.support.schemas import violations
 from tests.support.wcs import add, find, read_raster, same
 
@@ -114,6 +118,8 @@ def test_an_attribute_table_colours_every_answer(wcs, client, listed, tmp_path):
     expected = [(1, "Sea & <b>", "#0000ff"), (2, '=Wald, "grün"', "#008000")]
     assert listed() == expected
     assert legend(client) == ["1 Sea & <b>", '2 =Wald, "grün"', "33"]
+    picture = read_raster(client.get("/coverages/c/preview.png").content)
+    assert picture.cells[:, 0, 0].tolist() == [0, 0, 255, 255]
     assert "<b>" not in client.get("/coverages/c/").text
 
     for number, options in enumerate(TIFFS):
@@ -172,6 +178,45 @@ def test_a_palette_on_int16(wcs, tmp_path, options):
             assert set(np.unique(overview.read())) <= {0, 1, -7, -9999}
 
 
+@pytest.mark.parametrize("options", [{"bigtiff": "yes"}, {"endianness": "big"}])
+def test_any_tiff_can_be_marked_as_signed(tmp_path, options):
+    cells = np.full((2, 3, 3), -5, "int16")
+    path = write_tiff(tmp_path / "c.tif", cells.view("uint16"), **options)
+    tiff_sign.mark_signed(path)
+    same(read_raster(path).cells, cells)
+
+
+def test_thousands_of_classes(wcs, tmp_path):
+    path = write_tiff(tmp_path / "c.tif", CELLS.astype("uint16"))
+    write_dbase(
+        f"{path}.vat.dbf", {"Value": "N", "Name": "C"}, [(n, f"Soil {n}") for n in range(4000)]
+    )
+    add(path)
+    for options in TIFFS:
+        with opened(wcs.get(**options)) as file:
+            assert file.tags(1)["CLASS_3999"] == "Soil 3999"
+    assert len(wcs.get(format="netCDF").netcdf["band1"].flag_meanings.split()) == 4000
+
+
+def test_clients_read_a_coverage_with_classes(start, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))  # for GDAL's cache
+    own = {"legend": "1 Sea\n2 Land", "license": "CC0", "reference": "https://example.org/"}
+    server = start().serve(tagged(tmp_path / "in" / "c.tif", **own))
+    address = f"WCS:{server.url}/wcs?version=2.0.1&coverage=c"
+    same(gdal(tmp_path, "gdal_translate", address).cells, CELLS)
+    service = WebCoverageService(f"{server.url}/wcs", version="2.0.1")
+    assert service.contents["c"].grid.highlimits == ["5", "5"]
+    assert find(service.getDescribeCoverage("c"), "Class") == ["Sea", "Land"]
+
+
+def test_resampling_is_declared(wcs, client, tmp_path):
+    add(write_tiff(tmp_path / "c.tif"))
+    assert find(wcs.describe().xml, "Resampling") == []
+    touch(Coverage.objects.all(), resampling="cubic")
+    assert "the cubic method" in find(wcs.describe().xml, "Resampling")[0]
+    assert "the cubic method" in client.get("/coverages/c/").text
+
+
 def write_flagged(path, cells, **attributes):
     variable = (("lat", "lon"), cells, attributes)
     return write_netcdf(path, {"lat": LAT, "lon": LON}, {"v": variable})
@@ -187,7 +232,7 @@ def test_flags_among_quantities(wcs, client, listed, tmp_path):
     )
     assert listed() == [(250, "cloud", ""), (251, "polar_night", "")]
     assert legend(client) == ["250 cloud", "545"]  # the ramp runs from 5 to 45
-    assert wcs.get().raster.palette is None
+    assert wcs.get(format="GeoTIFF").raster.palette is None
     variable = wcs.get(format="netCDF").netcdf["v"]
     same(variable.flag_values, np.array([250, 251], "uint8"))
     assert variable.flag_meanings == "cloud polar_night"
@@ -203,7 +248,7 @@ def test_flags_of_bits_are_passed_on_and_are_no_classes(wcs, listed, tmp_path):
     variable = wcs.get(format="netCDF").netcdf["v"]
     same(variable.flag_masks, masks)
     same(variable.flag_values, values)
-    with opened(wcs.get()) as file:
+    with opened(wcs.get(format="GeoTIFF")) as file:
         assert file.tags(1)["flag_masks"] == "{1,6,6}"
 
 

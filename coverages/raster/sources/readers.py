@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from ..geometry.crs import Crs
 from ..model import Cells, Mask
 from .cf import variables as cf
+from .gdal import contents
 from .gdal import read as gdal_read
-from .gdal import scan as gdal_scan
+from .names import grid_header
 from .netcdf import dataset as netcdf
 from .source import NETCDF, Scan, Selection
 
@@ -22,11 +23,13 @@ class Reader:
     is_interleaved: bool = False  # its chunks hold the bands of a cell side by side
 
 
-GDAL = Reader(lambda path: True, gdal_scan.scan_file, gdal_read.read, is_interleaved=True)
+GDAL = Reader(lambda path: True, contents.scan_file, gdal_read.read, is_interleaved=True)
 READERS = {NETCDF: Reader(netcdf.is_netcdf, cf.scan, netcdf.read)}  # by driver; GDAL has the rest
 
 
 def reader_for(path: str) -> Reader:
+    if grid_header(path):
+        return GDAL
     return next((reader for reader in READERS.values() if reader.recognises(path)), GDAL)
 
 

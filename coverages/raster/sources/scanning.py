@@ -12,6 +12,7 @@ from ..errors import StillWritten, Unusable
 from ..geometry.crs import Crs
 from ..text import printable
 from .fence import Fence
+from .names import grid_header
 from .readers import reader_for
 from .source import Scan, stored_as, usual_sidecars
 
@@ -20,12 +21,13 @@ def scan_here(path: str, crs: Crs | None, fence: Fence | None) -> list[Scan]:
     """For `scanner`'s children."""
     if fence:
         fence.check((path, *usual_sidecars(path)))
-    if not os.path.isfile(path):
+    file = grid_header(path) or path
+    if not os.path.isfile(file):
         raise Unusable("There is no such file.")
     if printable(path) != path:
         raise Unusable("Its name has control characters or is not UTF-8. Rename it.")
     try:
-        with _left_alone(path) as status:
+        with _left_alone(file) as status:
             if not status.st_size:
                 raise Unusable("The file is empty.")
             scans = reader_for(path).scan(path, crs)

@@ -3,13 +3,14 @@
 import os
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from ..errors import SourceChanged, Unusable
 from ..geometry.grid import Grid, Window
 from ..model import Field, Raster, Size
 from .fence import Fence
+from .names import without_gz
 
 NETCDF = "netCDF"
 
@@ -108,10 +109,12 @@ class Source:
 
 
 def usual_sidecars(path: str) -> tuple[str, ...]:
-    stem, suffix = os.path.splitext(path)
-    world = f"{stem}{suffix[:2]}{suffix[-1:]}w"
-    beside = (f"{path}.{ending}" for ending in ("aux.xml", "ovr", "msk", "OVR", "MSK"))
-    return (*beside, world, f"{stem}.wld", f"{stem}.prj")
+    name = without_gz(path)
+    stem, suffix = os.path.splitext(name)
+    world = f"{suffix[:2]}{suffix[-1:]}w".lower()
+    after_name = ("aux.xml", "ovr", "msk", "OVR", "MSK", "AUX.XML", "vat.dbf", "VAT.DBF")
+    after_stem = (world, ".wld", ".prj", world.upper(), ".WLD", ".PRJ")
+    return (*(f"{name}.{each}" for each in after_name), *(stem + each for each in after_stem))
 
 
 @dataclass(frozen=True)
@@ -123,6 +126,7 @@ class Scan:
     suffix: str = ""  # tells apart several rasters in one file
     title: str = ""
     abstract: str = ""
+    is_companion: bool = False  # another set of its file's variables is in the same coverage
     notes: tuple[str, ...] = ()  # on what the file holds but is not served
 
 
@@ -140,8 +144,17 @@ class Selection(NamedTuple):
 
 
 def stored_as(fields: tuple[Field, ...]) -> tuple[Field, ...]:
-    """What a source remembers of its fields."""
-    return tuple(
-        Field(each.name, each.dtype, each.nodata, "", each.scale, each.offset, colour=each.colour)
-        for each in fields
+    """What a source remembers of its fields. Sources that agree get the very same tuple."""
+    return _shared(
+        tuple(
+            Field(
+                each.name, each.dtype, each.nodata, "", each.scale, each.offset, colour=each.colour
+            )
+            for each in fields
+        )
     )
+
+
+@lru_cache(maxsize=1024)
+def _shared(fields: tuple[Field, ...]) -> tuple[Field, ...]:
+    return fields

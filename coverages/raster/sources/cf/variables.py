@@ -1,6 +1,7 @@
 """Rasters in a netCDF file, by the CF conventions."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from ...model import Field, Raster
 from ...text import ncname, unique
 from ..netcdf import dataset as netcdf
 from ..netcdf.classic import is_truncated
+from ..notes import not_served
 from ..source import NETCDF, Scan, Source
 from .axes import further_axis, horizontal_grid, kind_of, scalar_date, text_attribute
+from .meaning import with_meaning
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
+_VARIABLES = "variable", "variables"
 
 
 def scan(path: str, crs: Crs | None) -> list[Scan]:
@@ -30,28 +34,64 @@ def scan(path: str, crs: Crs | None) -> list[Scan]:
                 text_attribute(variable, "grid_mapping"),
             )
             groups.setdefault(key, []).append(variable)
-        scans, problems = [], []
+        scans, problems, notes = [], [], _other_variables(dataset)
         for variables in sorted(groups.values(), key=lambda group: (-group[0].ndim, -len(group))):
             try:
                 scans.append(_scan(dataset, path, variables, crs))
             except Unusable as problem:
                 problems.append(problem)
+                notes += not_served(_VARIABLES, list(map(_full_name, variables)), str(problem))
     if not scans:
         raise problems[0] if problems else Unusable("It has no variable of two or more dimensions.")
-    return scans
+    return [replace(scans[0], notes=(*scans[0].notes, *notes)), *scans[1:]]
 
 
-def _data_variables(group: Any) -> Iterator[Any]:
+def _variables(group: Any) -> Iterator[Any]:
+    """All but those that describe others, such as bounds and grid mappings."""
     variables = group.variables.values()
     referred = {
-        name for v in variables for key in _REFERENCES for name in text_attribute(v, key).split()
+        name.removesuffix(":")
+        for variable in variables
+        for key in _REFERENCES
+        for name in text_attribute(variable, key).split()
     }
-    for variable in variables:
-        is_numeric = isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf"
-        if variable.ndim >= 2 and variable.size and is_numeric and variable.name not in referred:
-            yield variable
+    yield from (variable for variable in variables if variable.name not in referred)
     for child in group.groups.values():
-        yield from _data_variables(child)
+        yield from _variables(child)
+
+
+def _obstacle(variable: Any) -> str:
+    """Why a variable cannot be a field; empty if it can."""
+    if not (isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf"):
+        return "A field holds numbers."
+    if variable.ndim < 2:
+        return "A field has at least two dimensions."
+    return "" if variable.size else "A field has at least one cell."
+
+
+def _data_variables(dataset: Any) -> Iterator[Any]:
+    return (variable for variable in _variables(dataset) if not _obstacle(variable))
+
+
+def _other_variables(dataset: Any) -> list[str]:
+    """Notes on those that are neither fields nor coordinates."""
+    by_obstacle: dict[str, list[str]] = {}
+    for variable in _variables(dataset):
+        is_coordinate = variable.dimensions == (variable.name,)
+        is_mapping = not {"grid_mapping_name", "crs_wkt", "spatial_ref"}.isdisjoint(
+            variable.ncattrs()
+        )
+        if (obstacle := _obstacle(variable)) and not (is_coordinate or is_mapping):
+            by_obstacle.setdefault(obstacle, []).append(_full_name(variable))
+    return [
+        note
+        for obstacle, names in by_obstacle.items()
+        for note in not_served(_VARIABLES, names, obstacle)
+    ]
+
+
+def _full_name(variable: Any) -> str:
+    return f"{variable.group().path}/{variable.name}".lstrip("/")
 
 
 def _lookup(group: Any, name: str) -> Any:
@@ -117,7 +157,7 @@ def _scan(dataset: Any, path: str, variables: list[Any], crs: Crs | None) -> Sca
         path,
         NETCDF,
         grid.whole,
-        tuple(f"{first.group().path}/{variable.name}".lstrip("/") for variable in variables),
+        tuple(map(_full_name, variables)),
         dates=scalar_date(auxiliary),
         dimensions=tuple(order.index(index) for index in range(first.ndim)),
         reversed=flipped,
@@ -131,13 +171,14 @@ def _scan(dataset: Any, path: str, variables: list[Any], crs: Crs | None) -> Sca
         dimension_names=(first.dimensions[x], first.dimensions[y]),
         is_bottom_up=1 in flipped,
     )
-    return Scan(
+    found = Scan(
         raster,
         source,
         next(iter(fields)),
         text_attribute(dataset, "title"),
         text_attribute(dataset, "summary"),
     )
+    return with_meaning(found, dataset, variables)
 
 
 def _chunks(variable: Any) -> list[int]:

@@ -13,6 +13,7 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
 from ...errors import NotRaster, Unusable
+from . import vsi
 
 ERRORS = (RasterioError, CRSError, CPLE_BaseError)
 
@@ -20,8 +21,9 @@ ERRORS = (RasterioError, CRSError, CPLE_BaseError)
 DRIVERS = [
     *("GTiff", "JP2OpenJPEG", "GRIB", "HFA", "GPKG", "PNG", "JPEG", "GIF", "BMP", "WEBP"),
     *("AAIGrid", "GRASSASCIIGrid", "GSAG", "GSBG", "GS7BG", "SAGA", "RST", "PCRaster"),
-    *("SRTMHGT", "DTED", "USGSDEM", "ENVI", "EHdr"),
+    *("SRTMHGT", "DTED", "USGSDEM", "ENVI", "EHdr", "RRASTER", "GTX", "MBTiles"),
 ]
+_TIFF = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
 # Listing a folder of thousands of tiles at each open costs more than probing for sidecars.
 os.environ.setdefault("GDAL_DISABLE_READDIR_ON_OPEN", "TRUE")
@@ -33,7 +35,7 @@ def inspect(path: str, **options: Any) -> Iterator[DatasetReader]:
     """Opens a file of unknown format, making sure that it leads to no other dataset."""
     with rasterio.Env():
         try:
-            dataset = DatasetReader(path, driver=DRIVERS, **options)
+            dataset = DatasetReader(path, driver=_drivers(path), **options)
         except ERRORS:
             raise _not_opened(path) from None
         with dataset:
@@ -44,17 +46,27 @@ def inspect(path: str, **options: Any) -> Iterator[DatasetReader]:
                 raise Unusable("The file is damaged or incomplete. Copy it again.") from None
 
 
+def _drivers(path: str) -> list[str]:
+    if vsi.start(path, 1) in (None, b""):  # a folder
+        return ["AIG"]
+    # XYZ would take any table of numbers for a grid.
+    return ["XYZ"] if path.lower().endswith(".xyz") else DRIVERS
+
+
 def _not_opened(path: str) -> Unusable:
-    with open(path, "rb") as file:
-        start = file.read(1024)
+    start = vsi.start(path)
+    if start is None:
+        return Unusable("This ArcInfo grid, or this entry of a zip, is damaged. Copy it again.")
+    if path.lower().endswith(".xyz"):
+        return Unusable(
+            "Its points are not rows of an even grid. Sort them by y and x, or use gdal_grid."
+        )
+    if path.lower().endswith(".mbtiles"):
+        return Unusable("It holds vector tiles, or is damaged. Only tiles of images are served.")
     if b"<VRTDataset" in start:
         return Unusable("A VRT only points to other files. Add those, with --mosaic or --series.")
-    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+    if start.startswith(_TIFF):
         return Unusable("This TIFF is damaged or incomplete. Copy it again.")
-    if start.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):
-        return NotRaster(
-            "This text has a byte-order mark. If it is a grid, save it as plain ASCII."
-        )
     return NotRaster("This is not a raster in a known format. Convert it to GeoTIFF.")
 
 
@@ -63,11 +75,10 @@ def _refuse_references(dataset: DatasetReader, path: str) -> None:
     if dataset.tags(ns="OVERVIEWS"):
         raise Unusable("The file names another file as its overviews. Rebuild them with gdaladdo.")
     for suffix in (".ovr", ".OVR", ".msk", ".MSK"):
-        if os.path.exists(path + suffix):
+        start = vsi.start(path + suffix, 4)
+        if start is not None or os.path.exists(path + suffix):
             try:
-                with open(path + suffix, "rb") as file:
-                    is_tiff = file.read(4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-                if not is_tiff:
+                if start not in _TIFF:
                     raise Unusable
                 with inspect(path + suffix):
                     pass
@@ -75,7 +86,8 @@ def _refuse_references(dataset: DatasetReader, path: str) -> None:
                 raise Unusable(
                     f"Its {suffix} sidecar is not a plain TIFF. Remove or rebuild it."
                 ) from None
-    if any(os.path.dirname(name) != os.path.dirname(path) for name in dataset.files):
+    folders = {os.path.dirname(path), path}  # an ArcInfo grid is a folder
+    if any(os.path.dirname(name) not in folders for name in dataset.files):
         raise Unusable("The file keeps its cells in another folder. Convert it to GeoTIFF.")
 
 

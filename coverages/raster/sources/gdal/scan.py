@@ -3,6 +3,7 @@
 import codecs
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -16,16 +17,26 @@ from ...geometry.crs import Crs, identify
 from ...geometry.grid import IMAGE, Grid, Transform
 from ...model import Field, Raster, Size, nodata_value
 from ...text import ncname, printable, unique
+from ..names import WORLD_FILES
+from ..notes import not_served
 from ..source import Scan, Source
 from . import dataset as gdal
-from . import int64
+from . import int64, vsi
+from .location import Location
+from .meaning import with_meaning
 
 _COLOURS = {"red", "green", "blue", "alpha", "cyan", "magenta", "yellow", "black", "nir", "swir"}
 _WORLD_FILES = (".wld", ".tfw", ".tifw", ".jgw", ".pgw", ".j2w")
+_NUMBER = re.compile(rb"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
+_BAD_WORLD_FILE = (
+    "Its world file cannot be read. Save it as six numbers, one a line, without thousands marks."
+)
+_PLACEHOLDERS = ("undefined geographic srs", "undefined cartesian srs", "undefined srs")
 
 
-def scan_file(path: str, crs: Crs | None) -> list[Scan]:
-    with gdal.inspect(path) as dataset:
+def scan_raster(location: Location, name: str, crs: Crs | None) -> Scan:
+    """`name` is the one by which the location has been reached."""
+    with gdal.inspect(name, **location.options) as dataset:
         if not dataset.count:
             raise Unusable(
                 "The file holds several rasters or none. Extract one with gdal_translate."
@@ -42,7 +53,7 @@ def scan_file(path: str, crs: Crs | None) -> list[Scan]:
                 "Each band has a mask of its own, and a coverage has one. "
                 "Split it with gdal_translate -b N -mask mask,N."
             )
-        overviews = tuple(_overviews(dataset))
+        overviews = tuple(_overviews(dataset, location))
         has_palette = dataset.colorinterp[0] == ColorInterp.palette
         raster = Raster(
             grid,
@@ -53,21 +64,41 @@ def scan_file(path: str, crs: Crs | None) -> list[Scan]:
             overviews=overviews,
         )
         source = Source(
-            path,
+            location.path,
             dataset.driver,
             grid.whole,
             tuple(dataset.indexes),
-            sidecars=tuple(name for name in dataset.files if name != path),
+            sidecars=_sidecars(dataset, location),
+            details=location.details,
             overviews=overviews,
             block=dataset.block_shapes[0][::-1],
         )
-        return [Scan(raster, source)]
+        return with_meaning(Scan(raster, source, notes=_pages(dataset)), dataset)
 
 
-def _overviews(dataset: DatasetReader) -> Iterator[Size]:
+def _sidecars(dataset: DatasetReader, location: Location) -> tuple[str, ...]:
+    if location.entry:  # they are in the zip
+        return ()
+    if location.endings:
+        return tuple(location.stem + ending for ending in location.endings[1:])
+    files = [name for name in dataset.files if name != location.path]
+    if dataset.driver == "AIG":  # GDAL reads these without listing them
+        files += filter(os.path.lexists, (f"{location.path}.clr", f"{location.path}.CLR"))
+    return tuple(files)
+
+
+def _pages(dataset: DatasetReader) -> tuple[str, ...]:
+    count = sum(key.endswith("_NAME") for key in dataset.tags(ns="SUBDATASETS"))
+    if dataset.driver != "GTiff" or count < 2:
+        return ()
+    cure = "Only a TIFF's first is; extract the others with gdal_translate -sds."
+    return tuple(not_served(("page", "pages"), [str(page + 1) for page in range(1, count)], cure))
+
+
+def _overviews(dataset: DatasetReader, location: Location) -> Iterator[Size]:
     """Their sizes, for as long as they keep the file's mask."""
     for level in range(len(dataset.overviews(1))):
-        with gdal.inspect(dataset.name, overview_level=level) as overview:
+        with gdal.inspect(dataset.name, overview_level=level, **location.options) as overview:
             if gdal.has_mask(dataset) and not gdal.has_mask(overview):
                 return
             yield overview.width, overview.height
@@ -81,10 +112,8 @@ def _grid(dataset: DatasetReader, crs: Crs | None) -> Grid:
             raise Unusable(
                 "It is placed by control points, not on a grid. Rectify it with gdalwarp."
             )
-        if any(os.path.exists(stem + suffix) for suffix in _WORLD_FILES):
-            raise Unusable(
-                "Its world file cannot be read. Save it as six numbers, one a line, in plain ASCII."
-            )
+        if any(_sidecar(stem, suffix) is not None for suffix in _WORLD_FILES):
+            raise Unusable(_BAD_WORLD_FILE)
         if crs:
             raise Unusable(
                 "It has no geotransform for the CRS to apply to. Add a world file, or give no CRS."
@@ -92,17 +121,43 @@ def _grid(dataset: DatasetReader, crs: Crs | None) -> Grid:
         return Grid(dataset.width, dataset.height, IMAGE, None)
     if not all(map(math.isfinite, transform)) or dataset.transform.is_degenerate:
         raise Unusable("Its geotransform gives the cells no size. Mend it with gdal_edit.")
-    crs = crs or (identify(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else _prj(stem))
-    return Grid(dataset.width, dataset.height, transform, crs)
+    for name in dataset.files:
+        if name.lower().endswith(WORLD_FILES):
+            _check_world_file(vsi.start(name, 2**16) or b"")
+    return Grid(dataset.width, dataset.height, transform, crs or _crs(dataset, stem))
 
 
-def _prj(stem: str) -> Crs:
-    """GDAL reads a .prj for few formats, and only without a byte-order mark."""
+def _sidecar(stem: str, suffix: str) -> bytes | None:
+    content = vsi.start(stem + suffix, 2**16)
+    return vsi.start(stem + suffix.upper(), 2**16) if content is None else content
+
+
+def _check_world_file(content: bytes) -> None:
+    """GDAL takes as much of each line as looks like a number, and 0 for none."""
+    lines = [line for line in content.splitlines() if line.strip()][:6]
+    words = [line.split()[0].rstrip(b",;") for line in lines]
+    has_both_marks = all(mark in b"".join(words) for mark in (b".", b","))
+    is_grouped = any(re.match(rb"\s*[-+]?\d{1,3} \d{3}\b", line) for line in lines)
+    if has_both_marks or is_grouped or not all(map(_NUMBER.fullmatch, words)):
+        raise Unusable(_BAD_WORLD_FILE)
+
+
+def _crs(dataset: DatasetReader, stem: str) -> Crs:
+    """The file's own, unless that is missing or a placeholder and a .prj lies beside it."""
+    prj = _sidecar(stem, ".prj")
+    if not dataset.crs:
+        return _prj(prj)
+    text = dataset.crs.to_wkt(version="WKT2_2019")
+    is_on_globe = dataset.crs.is_geographic or dataset.crs.is_projected
+    is_placeholder = not is_on_globe or text.split('"')[1].lower() in _PLACEHOLDERS
+    return _prj(prj) if is_placeholder and prj is not None else identify(text)
+
+
+def _prj(content: bytes | None) -> Crs:
+    """GDAL reads a .prj for few formats."""
     cure = "Name one with --crs, such as EPSG:4326."
-    if not os.path.isfile(f"{stem}.prj"):
+    if content is None:
         raise NeedsCrs(f"It has a geotransform but no readable CRS. {cure}")
-    with open(f"{stem}.prj", "rb") as file:
-        content = file.read(2**16)
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace").strip()
     with suppress(Unusable):
