@@ -62,7 +62,7 @@ class Field:
     @property
     def storage(self) -> tuple[str, float | None, float, float]:
         """Fields with the same hold a value in the same cells. For floats, NaN is always nodata."""
-        nodata = None if self.nodata is math.nan else self.nodata
+        nodata = self.nodata if self.nodata == self.nodata else None
         return self.dtype, nodata, self.scale, self.offset
 
     def unpacked(self) -> "Field":

@@ -34,12 +34,19 @@ _DIRECTIVES = {
 } | dict.fromkeys("ymdHMS", r"\d\d?")
 _MONTHS = "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?"
 _MONTH_NAME = re.compile(rf"(?<![a-z])({_MONTHS}|oct(ober)?|(nov|dec)(ember)?)(?![a-z])", re.I)
+# These name the day of processing too, after the day of the picture.
+_PRODUCT = re.compile(
+    r"(?:L[COTEM]0\d_(?:L[12][A-Z]{2}|CU|AK|HI)_\d{6}_(\d{8})_\d{8}_0\d"
+    r"|S2[A-D]_MSIL[12][AC]_(\d{8}T\d{6})_)"
+)
 _CURE = "Say how the names are dated with --date-pattern, such as %Y%m%d."
 
 
 def date_in_name(path: str, pattern: str = "") -> str:
     name = PurePath(path).name
-    found = _by_pattern(name, pattern) if pattern else _by_spelling(name)
+    found = _by_pattern(name, pattern) if pattern else _by_product(name) or _by_spelling(name)
+    if not (found or pattern):  # its folder may be named for the product
+        found = _by_product(path)
     if len(found) > 1:
         raise Unusable(f"The date in its name is ambiguous: {' or '.join(sorted(found))}. {_CURE}")
     if not found:
@@ -60,6 +67,11 @@ def _by_pattern(name: str, pattern: str) -> set[str]:
     return {
         date for text in re.findall(rf"(?<!\d){shape}", name) for date in _parsed(text, pattern)
     }
+
+
+def _by_product(text: str) -> set[str]:
+    match = _PRODUCT.search(text)
+    return _by_spelling(match[1] or match[2]) if match else set()
 
 
 def _by_spelling(name: str) -> set[str]:

@@ -102,7 +102,7 @@ class Plan:
 def make_plan(source: Raster, request: CoverageRequest) -> Plan:
     request = completed(request, source)
     bands = _bands(source.fields, request.fields)
-    interpolation = _interpolation(request.interpolation)
+    interpolation = interpolation_named(request.interpolation)
     selection = select(source, request)
     window, grid = selection.window, selection.grid
 
@@ -193,7 +193,7 @@ def _bands(fields: tuple[Field, ...], intervals: tuple[tuple[str, str], ...]) ->
     return tuple(bands)
 
 
-def _interpolation(text: str | None) -> str:
+def interpolation_named(text: str | None) -> str:
     if text is None:
         return "nearest"
     prefix, _, name = text.lower().rpartition("/")

@@ -1,0 +1,44 @@
+"""Whether some members leave a part of a coverage empty."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..geometry.grid import Window
+from ..model import Raster
+from .placing import fills_window
+from .rules import Member
+
+MAX_PIECES = 25_000_000  # that tiles' edges cut the grid into; such tiles are taken to leave gaps
+
+
+def has_gaps(raster: Raster, whole: Window, members: list[Member]) -> bool:
+    levels = tuple(len(axis) for axis in raster.axes if not axis.is_time)
+    by_date = defaultdict(set)
+    for member in members:
+        if tuple(map(len, member.positions)) != levels:
+            return True
+        if member.grid and not fills_window(member.grid, raster.grid):
+            return True
+        for date in member.dates or ("",):
+            by_date[date].add(member.window)
+    if "" not in by_date and len(by_date) < len(raster.axes[0]):
+        return True
+    partial = {frozenset(windows) for windows in by_date.values() if whole not in windows}
+    return not all(_covers(whole, windows) for windows in partial)
+
+
+def _covers(whole: Window, windows: frozenset[Window]) -> bool:
+    cols, rows, widths, heights = np.array(list(windows)).T
+    if (widths * heights).sum() < whole.width * whole.height:
+        return False
+    xs = np.unique([*cols, *(cols + widths), whole.col, whole.col + whole.width])
+    ys = np.unique([*rows, *(rows + heights), whole.row, whole.row + whole.height])
+    if xs.size * ys.size > MAX_PIECES:
+        return False
+    # Each tile adds one from its corner on, and takes it away again past its edges.
+    counts = np.zeros((ys.size, xs.size), np.int32)
+    for y, y_sign in (rows, 1), (rows + heights, -1):
+        for x, x_sign in (cols, 1), (cols + widths, -1):
+            np.add.at(counts, (ys.searchsorted(y), xs.searchsorted(x)), y_sign * x_sign)
+    return bool(counts.cumsum(0, np.int32).cumsum(1, np.int32)[:-1, :-1].all())
