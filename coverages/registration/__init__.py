@@ -1,6 +1,8 @@
 """Files into rows."""
 
-from .register import Options, Outcome, Verdict, register
-from .rows import refresh
+from .options import Options
+from .outcome import Outcome, Verdict
+from .refreshing import refresh
+from .register import register
 
 __all__ = ["Options", "Outcome", "Verdict", "refresh", "register"]

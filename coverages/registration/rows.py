@@ -1,71 +1,126 @@
-"""Writing what files say into a coverage's rows, while keeping a curator's edits."""
+"""A coverage's rows: reading its members, and writing what files say while keeping edits."""
 
-from dataclasses import replace
+import json
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.db.models import TextField
+from django.db.models.functions import Cast
 
 from ..models import Coverage, Field, Source
-from ..raster.errors import Damaged, NeedsCrs, StillWritten, Unusable
-from ..raster.geometry.crs import identify
-from ..raster.joining.combine import Combination, as_step
+from ..models.coverage import frozen
+from ..models.source import parsed_fields, parsed_grid, web_fence
+from ..models.validators import validate_format
+from ..raster.encoders import GEOTIFF, NETCDF
+from ..raster.encoders.tiff_crs import can_hold
+from ..raster.errors import Unusable
+from ..raster.geometry.grid import Window
+from ..raster.joining.join import Joined
+from ..raster.joining.rules import Base, Member
 from ..raster.model import Raster
 from ..raster.sources import source
-from ..raster.sources.fence import Fence
-from ..raster.sources.scanner import scan
-from ..raster.sources.turns import one_at_a_time
 from ..raster.text import unique
-from .damage import note_damage
+from .entries import fill_entries
 
 
-def scan_with(path: str, crs: str, fence: Fence | None, *, overrides: bool) -> list[source.Scan]:
-    """`crs` serves a file that has none, and any file when it `overrides`."""
-    if not (crs and overrides):
-        try:
-            return scan(path, None, fence)
-        except NeedsCrs:
-            if not crs:
-                raise
-    return scan(path, identify(crs), fence)
+class TakenIdentifiers:
+    def __contains__(self, identifier: object) -> bool:
+        return Coverage.objects.filter(identifier=identifier).exists()
 
 
-def scan_member(
-    coverage: Coverage, path: str, fence: Fence | None, bands: tuple[int | str, ...] = ()
-) -> source.Scan:
-    """A file's raster for this coverage: the one with these bands, or else the first."""
-    options = coverage.options
-    overrides = options.get("overrides_crs", False)
-    scans = scan_with(path, options.get("crs", ""), fence, overrides=overrides)
-    found = next((each for each in scans if set(each.source.bands) & set(bands)), scans[0])
-    if coverage.is_series:
-        return as_step(found, options.get("date_pattern", ""))
-    return replace(found, source=replace(found.source, dates=()))
+def base_of(coverage: Coverage) -> Base:
+    """Past the ORM's models, which would take ten times as long for a large archive."""
+    columns = "window", "grid", "fields", "dates", "bounds", "positions", "overviews"
+    rows = coverage.sources.values_list(
+        "path", "order", "is_masked", *(Cast(name, TextField()) for name in columns)
+    )
+    members = [
+        Member(
+            Source.located(path),
+            order,
+            Window(*json.loads(window)),
+            grid and parsed_grid(json.loads(grid)),
+            _fields(fields),
+            is_masked,
+            *map(_parsed, others),
+        )
+        for path, order, is_masked, window, grid, fields, *others in rows
+    ]
+    raster = coverage.raster(row.unedited() for row in coverage.fields.all())
+    return Base(raster, coverage.anchor, members)
 
 
-def combination_of(
-    coverage: Coverage, first: Raster | None, kept: list[source.Source]
-) -> Combination:
-    """Starts from the sources that are kept, or afresh from the `first` file's raster."""
-    if kept or first is None:
-        first = coverage.raster(row.unedited() for row in coverage.fields.all())
-    return Combination(first, kept, is_series=coverage.is_series, is_mosaic=coverage.is_mosaic)
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> Any:
+    return frozen(json.loads(text))
+
+
+@lru_cache(maxsize=256)
+def _fields(text: str) -> Any:
+    return parsed_fields(_parsed(text))
+
+
+def stamped(coverage: Coverage) -> Iterator[source.Source]:
+    """Its sources, with only what tells whether they have changed."""
+    columns = "path", "driver", "stamp", "sidecars", "order", "is_fenced", "damage"
+    for path, driver, stamp, sidecars, order, is_fenced, damage in coverage.sources.values_list(
+        *columns
+    ):
+        yield source.Source(
+            Source.located(path),
+            driver,
+            Window(0, 0, 0, 0),
+            (),
+            tuple(stamp),
+            tuple(map(Source.located, sidecars)),
+            order=order,
+            fence=web_fence() if is_fenced else None,
+            damage=damage and source.Damage(*frozen(damage)),
+        )
 
 
 @transaction.atomic
-def save(coverage: Coverage, raster: Raster, sources: list[source.Source]) -> None:
+def save(
+    coverage: Coverage, joined: Joined, first: source.Scan | None, leaving: Collection[str] = ()
+) -> None:
+    """Writes the new sources, of which one is the `first`, and removes the `leaving` paths."""
+    raster = joined.raster
+    assert raster
     earlier = list(coverage.fields.all()) if coverage.pk else []
+    if not coverage.pk:
+        coverage.native_format = coverage.native_format or _native_format(raster)
+        check_format(coverage, raster)
     coverage.set_raster(raster)
+    coverage.anchor_col, coverage.anchor_row = joined.anchor
+    if first:
+        fill_entries(coverage, first)
     coverage.save()
     fields = [Field.of(coverage, position, field) for position, field in enumerate(raster.fields)]
     _carry_edits(earlier, fields)
     if earlier:
         coverage.fields.all().delete()
-        coverage.sources.all().delete()
     Field.objects.bulk_create(fields)
-    serial = Source.next_serial(coverage.pk)
-    Source.objects.bulk_create(
-        (Source.of(coverage, each, serial) for each in sources), batch_size=500
-    )
+    serial, paths = Source.next_serial(coverage.pk), list(map(Source.stored, leaving))
+    for start in range(0, len(paths), 500):
+        coverage.sources.filter(path__in=paths[start : start + 500]).delete()
+    for start in range(0, len(joined.sources), 500):
+        batch = joined.sources[start : start + 500]
+        Source.objects.bulk_create(Source.of(coverage, each, serial) for each in batch)
+
+
+def _native_format(raster: Raster) -> str:
+    is_flat = not (raster.axes or raster.dimension_names)
+    return (GEOTIFF if is_flat and can_hold(raster.grid.crs) else NETCDF).media_type
+
+
+def check_format(coverage: Coverage, raster: Raster) -> None:
+    try:
+        validate_format(coverage.native_format, raster)
+    except ValidationError as error:
+        raise Unusable(error.messages[0]) from None
 
 
 def _carry_edits(earlier: list[Field], fields: list[Field]) -> None:
@@ -86,56 +141,3 @@ def _carry_edits(earlier: list[Field], fields: list[Field]) -> None:
                 field.nodata = field.in_file["nodata"]
         field.name = unique(field.name, taken)
         taken.add(field.name)
-
-
-def refresh(pk: int, *, force: bool = False, needed: str | None = None) -> bool:
-    """Reads changed files again, or all when forced. Returns whether it had any to read.
-
-    A file that fails keeps its place. That is an error, unless another one is `needed`.
-    """
-    with one_at_a_time(pk):
-        coverage = Coverage.objects.filter(pk=pk).first()
-        return bool(coverage and _refresh(coverage, force, needed))
-
-
-def _refresh(coverage: Coverage, force: bool, needed: str | None) -> bool:
-    sources = [row.frozen() for row in coverage.sources.all()]
-    # A missing file keeps its place: it may come back, and the others still serve.
-    changed = [
-        each
-        for each in sources
-        if (stamp := each.current_stamp()) and (force or stamp != each.stamp)
-    ]
-    if not changed:
-        if force:
-            raise Unusable("Its file is missing or cannot be read.")
-        return False
-    scans, problems = {}, {}
-    for each in changed:
-        try:
-            scans[each.path] = _scan_again(coverage, each, force)
-        except Unusable as problem:
-            problems[each.path] = problem
-    if scans:
-        kept = [each for each in sources if each.path not in scans]
-        combination = combination_of(coverage, next(iter(scans.values())).raster, kept)
-        for found in scans.values():
-            combination.add(found)
-        with transaction.atomic():
-            latest = Coverage.objects.select_for_update().filter(pk=coverage.pk).first()
-            if latest and latest.revision == coverage.revision:  # else another process was quicker
-                save(latest, *combination.result())
-    for path, failure in problems.items():
-        if not isinstance(failure, StillWritten):
-            note_damage(Damaged(str(failure), path, getattr(failure, "is_harmful", False)))
-    for path, failure in problems.items():
-        if needed in (None, path):
-            raise failure
-    return True
-
-
-def _scan_again(coverage: Coverage, file: source.Source, force: bool) -> source.Scan:
-    damage = file.known_damage(file.version())
-    if damage and damage.is_harmful and not force:
-        raise Damaged(damage.cause, file.path, is_harmful=True)
-    return scan_member(coverage, file.path, file.fence, file.bands)

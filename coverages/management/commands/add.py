@@ -1,14 +1,14 @@
 import time
 from argparse import ArgumentParser
-from collections import Counter
+from dataclasses import fields
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 
 from ...models import Visibility
 from ...raster.errors import Unusable
-from ...raster.text import printable
-from ...registration import Options, Outcome, Verdict, register
+from ...registration import Options, Verdict, register
+from ..report import write_report
 
 
 class Command(BaseCommand):
@@ -35,23 +35,38 @@ class Command(BaseCommand):
             "--date-pattern", default="", help="how a series' names are dated, such as %%Y%%m%%d"
         )
         parser.add_argument("--draft", action="store_true", help="do not publish yet")
+        parser.add_argument("--stack", action="store_true", help="join the files as fields")
+        parser.add_argument(
+            "--resample",
+            default="",
+            metavar="METHOD",
+            help="admit files on other grids: nearest, linear, cubic or average",
+        )
+        parser.add_argument("--grid-crs", default="", help="with --resample, the coverage's CRS")
+        parser.add_argument("--resolution", type=float, help="with --resample, its cell size")
+        parser.add_argument(
+            "--replace", action="store_true", help="swap the files of the coverage that --id names"
+        )
+        parser.add_argument(
+            "--watch", action="store_true", help="have the server keep up with the folders"
+        )
 
     def handle(self, *args: Any, **given: Any) -> None:
         options = Options(
             identifier=given["id"],
             visibility=Visibility.DRAFT if given["draft"] else Visibility.PUBLIC,
-            **{
-                name: given[name]
-                for name in ("title", "crs", "native_format", "series", "mosaic", "date_pattern")
-            },
+            **{field.name: given[field.name] for field in fields(Options) if field.name in given},
         )
         self._shown = 0.0
         try:
             outcomes = register(given["paths"], options, self._progress)
         except Unusable as problem:
             raise CommandError(str(problem)) from None
-        self._report(outcomes)
+        write_report(self.stdout, outcomes)
+        outcomes = [outcome for outcome in outcomes if outcome.verdict != Verdict.SKIPPED]
         refused = [outcome for outcome in outcomes if outcome.problem]
+        if not outcomes and options.watch:
+            return
         if not outcomes:
             raise CommandError("No raster file was found there.")
         if len(refused) == len(outcomes) or any(outcome.was_named for outcome in refused):
@@ -68,23 +83,3 @@ class Command(BaseCommand):
                 ending="\r" if is_terminal and done < total else "\n",
             )
             self.stdout.flush()
-
-    def _report(self, outcomes: list[Outcome]) -> None:
-        counts = Counter(outcome.verdict for outcome in outcomes)
-        for verdict in Verdict:
-            if verdict == Verdict.UNCHANGED and counts[verdict] > 30:
-                continue
-            for outcome in (each for each in outcomes if each.verdict == verdict):
-                line = (
-                    f"{outcome.path}: {outcome.problem}"
-                    if outcome.problem
-                    else f"{outcome.identifier}  ({outcome.path})"
-                )
-                self.stdout.write(printable(f"{verdict:9} {line}"))
-        self.stdout.write(
-            ", ".join(
-                f"{counts[verdict]} {verdict}"
-                for verdict in Verdict
-                if counts[verdict] or verdict != Verdict.UPDATED
-            )
-        )

@@ -1,0 +1,82 @@
+"""How files are to be registered, and what a coverage remembers of that."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from django.core.exceptions import ValidationError
+
+from ..models import Coverage, Visibility
+from ..raster.encoders import find_format
+from ..raster.errors import Refusal, Unusable
+from ..raster.geometry.crs import identify
+from ..raster.joining.rules import Rules
+from ..raster.planning.plan import interpolation_named
+from ..raster.sources.fence import Fence
+
+GRID_OPTIONS = ("resample", "grid_crs", "resolution")
+_REMEMBERED = ("identifier", "title", "crs", "native_format", "date_pattern", *GRID_OPTIONS)
+
+
+@dataclass(frozen=True)
+class Options:
+    identifier: str = ""
+    title: str = ""
+    crs: str = ""
+    native_format: str = ""
+    series: bool = False
+    mosaic: bool = False
+    date_pattern: str = ""
+    visibility: str = Visibility.PUBLIC
+    is_strict: bool = False  # a bad file raises, and a joined coverage takes none of the others
+    fence: Fence | None = None  # for files that are named through the web
+    stack: bool = False
+    resample: str = ""
+    grid_crs: str = ""
+    resolution: float | None = None
+    replace: bool = False
+    watch: bool = False
+
+    @property
+    def joins(self) -> bool:
+        return self.series or self.mosaic or self.stack or bool(self.resample)
+
+    def checked(self) -> dict[str, Any]:
+        """Those that were given, as a coverage remembers them."""
+        given = {name: value for name in _REMEMBERED if (value := getattr(self, name))}
+        try:
+            for name in given.keys() & {"identifier", "title"}:
+                getattr(Coverage, name).field.run_validators(given[name])
+            if self.native_format:
+                given["native_format"] = find_format(self.native_format).media_type
+            if self.resample:
+                given["resample"] = interpolation_named(self.resample)
+        except ValidationError as error:
+            raise Unusable(f"The {name} will not do. {error.messages[0]}") from None
+        except Refusal as refusal:
+            raise Unusable(refusal.text) from None
+        for text in filter(None, (self.crs, self.grid_crs)):
+            identify(text)
+        if self.resolution is not None and not 0 < self.resolution < math.inf:
+            raise Unusable("The resolution is a positive number, in the unit of the grid's CRS.")
+        return given
+
+
+def changes_for(coverage: Coverage, given: dict[str, Any]) -> dict[str, Any]:
+    """Only options that differ from last time count, so that a repeated command undoes no edit."""
+    new = {name: value for name, value in given.items() if coverage.options.get(name) != value}
+    entries = {name: new[name] for name in new.keys() & {"title", "native_format"}}
+    return entries | {"options": coverage.options | new} if new else {}
+
+
+def rules_of(coverage: Coverage) -> Rules:
+    options = coverage.options
+    return Rules(
+        coverage.is_series,
+        coverage.is_mosaic,
+        coverage.is_stack,
+        options.get("date_pattern", ""),
+        options.get("resample", ""),
+        identify(options["grid_crs"]) if options.get("grid_crs") else None,
+        options.get("resolution"),
+    )

@@ -1,0 +1,132 @@
+"""Remembering the folders that coverages were made from, and which of them are watched."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from django.conf import settings
+from django.db import transaction
+
+from ..models import Coverage, Origin, Sighting, Source, Watch
+from .options import Options
+from .outcome import Outcome, Verdict
+
+_FOR_SINGLE_FILES = ("title", "crs", "native_format", "visibility")
+_SERVED = (Verdict.ADDED, Verdict.UPDATED, Verdict.UNCHANGED)
+BATCH = 500
+
+
+@transaction.atomic
+def remember(paths: Iterable[str | Path], options: Options, outcomes: list[Outcome]) -> None:
+    """Notes the folders among `paths`, after `register` has been through them."""
+    named = [Path(path).expanduser() for path in paths]
+    folders = [path.resolve() for path in named if path.is_dir()]
+    folders = [each for each in folders if not each.is_relative_to(settings.UPLOADS_DIR)]
+    served = [each for each in outcomes if each.verdict in _SERVED]
+    is_joining = options.series or options.mosaic or options.stack
+    if is_joining or options.replace:
+        if coverage := _made(served):
+            _remember_joined(coverage, folders, options, served)
+    elif served or options.watch:
+        _remember_single(folders, options, served)
+    see_as_single(each.path for each in served)
+
+
+def _made(served: list[Outcome]) -> Coverage | None:
+    coverage = Coverage.objects.filter(identifier=served[0].identifier).first() if served else None
+    return coverage and main_of(coverage)
+
+
+def _remember_joined(
+    coverage: Coverage, folders: list[Path], options: Options, served: list[Outcome]
+) -> None:
+    if options.replace:
+        coverage.origins.all().delete()
+        coverage.sightings.all().delete()
+    taken = {Source.stored(each.path) for each in served if each.verdict != Verdict.UNCHANGED}
+    forget([pk for pk, path in coverage.sightings.values_list("pk", "path") if path in taken])
+    for folder in folders if coverage.is_joined else ():
+        _note(coverage, folder, options)
+    if options.watch:
+        watch(coverage)
+
+
+def _remember_single(folders: list[Path], options: Options, served: list[Outcome]) -> None:
+    for folder in folders:
+        origin = _note(None, folder, options)
+        if options.watch:
+            watch(origin)
+    if options.watch:
+        for identifier in {each.identifier for each in served if not is_below(each.path, folders)}:
+            watch(Coverage.objects.get(identifier=identifier))
+
+
+def _note(coverage: Coverage | None, folder: Path, options: Options) -> Origin:
+    path = Source.stored(str(folder))
+    origin = Origin.objects.filter(coverage=coverage, path=path).first()
+    origin = origin or Origin(coverage=coverage, path=path, is_fenced=True)
+    origin.is_fenced &= options.fence is not None
+    if coverage is None:
+        given = {name: value for name in _FOR_SINGLE_FILES if (value := getattr(options, name))}
+        if options.identifier:  # then the title was meant for that one coverage
+            given.pop("title", None)
+        # Public is also what a command that says nothing asks for, so it lifts no earlier choice.
+        if origin.pk and given["visibility"] == Options.visibility:
+            del given["visibility"]
+        origin.options |= given
+    origin.save()
+    return origin
+
+
+def see_as_single(paths: Iterable[str]) -> None:
+    """These have been served, so no folder of single files makes coverages of them again."""
+    folders = tuple(f"{each.folder}/" for each in Origin.objects.filter(coverage=None))
+    leave_alone(None, [path for path in paths if path.startswith(folders)])
+
+
+def leave_alone(coverage: Coverage | None, paths: Iterable[str]) -> None:
+    note(coverage, [Sighting(path=Source.stored(path)) for path in dict.fromkeys(paths)])
+
+
+def note(coverage: Coverage | None, sightings: list[Sighting]) -> None:
+    """In place of any earlier ones of the same files."""
+    for start in range(0, len(sightings), BATCH):
+        batch = sightings[start : start + BATCH]
+        for each in batch:
+            each.coverage = coverage
+        with transaction.atomic():
+            paths = [each.path for each in batch]
+            Sighting.objects.filter(coverage=coverage, path__in=paths).delete()
+            Sighting.objects.bulk_create(batch)
+
+
+def forget(sightings: list[int]) -> None:
+    for start in range(0, len(sightings), BATCH):
+        Sighting.objects.filter(pk__in=sightings[start : start + BATCH]).delete()
+
+
+def main_of(coverage: Coverage) -> Coverage:
+    """The coverage that remembers for all those that were made of the same files."""
+    main = coverage.options.get("main")
+    return (main and Coverage.objects.filter(pk=main).first()) or coverage
+
+
+def is_below(path: str, folders: Iterable[str | Path]) -> bool:
+    return any(path.startswith(f"{folder}/") for folder in folders)
+
+
+def _subject(target: Coverage | Origin) -> dict[str, Coverage | Origin]:
+    if isinstance(target, Coverage):
+        return {"coverage": main_of(target)}
+    return {"coverage": target.coverage} if target.coverage else {"origin": target}
+
+
+def watch_of(target: Coverage | Origin) -> Watch | None:
+    return Watch.objects.filter(**_subject(target)).first()
+
+
+def watch(target: Coverage | Origin) -> None:
+    Watch.objects.get_or_create(defaults=None, **_subject(target))
+
+
+def unwatch(target: Coverage | Origin) -> None:
+    Watch.objects.filter(**_subject(target)).delete()

@@ -1,0 +1,38 @@
+"""What became of a file."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from ..raster.errors import NotRaster, Unusable
+from .discovery import RASTERS
+
+
+class Verdict(StrEnum):
+    ADDED = "added"
+    UPDATED = "updated"
+    UNCHANGED = "unchanged"
+    REFUSED = "refused"
+    DROPPED = "dropped"
+    SKIPPED = "skipped"  # it was found in a folder, and is no raster
+
+
+@dataclass(frozen=True)
+class Outcome:
+    path: str
+    verdict: Verdict
+    identifier: str = ""
+    problem: Unusable | None = None
+    was_named: bool = True
+    notes: tuple[str, ...] = ()
+
+
+def refusal(path: str, problem: Unusable, was_named: bool) -> Outcome:
+    if was_named or not isinstance(problem, NotRaster) or path.lower().endswith(RASTERS):
+        return Outcome(path, Verdict.REFUSED, problem=problem, was_named=was_named)
+    return Outcome(path, Verdict.SKIPPED, was_named=False)
+
+
+def raise_first(outcomes: list[Outcome]) -> None:
+    for outcome in outcomes:
+        if problem := outcome.problem:
+            raise type(problem)(f"{outcome.path.rpartition('/')[2]}: {problem}") from None
