@@ -11,7 +11,10 @@ from django.core.management import call_command, execute_from_command_line
 from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
-_NEED_TABLES = {"serve", "add", "worker", "token", "createsuperuser", "changepassword", "shell"}
+_NEED_TABLES = {
+    *("serve", "add", "sync", "move", "worker"),
+    *("token", "createsuperuser", "changepassword", "shell"),
+}
 
 
 def main() -> None:

@@ -6,45 +6,89 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('coverages', '0006_sources_describe_themselves'),
+        ("coverages", "0006_sources_describe_themselves"),
     ]
 
     operations = [
         migrations.CreateModel(
-            name='Origin',
+            name="Origin",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('path', models.TextField()),
-                ('options', models.JSONField(default=dict)),
-                ('is_fenced', models.BooleanField(default=False)),
-                ('coverage', models.ForeignKey(null=True, on_delete=django.db.models.deletion.CASCADE, related_name='origins', to='coverages.coverage')),
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("path", models.TextField()),
+                ("options", models.JSONField(default=dict)),
+                ("is_fenced", models.BooleanField(default=False)),
+                (
+                    "coverage",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="origins",
+                        to="coverages.coverage",
+                    ),
+                ),
             ],
             options={
-                'verbose_name': 'folder',
-                'ordering': ('pk',),
+                "verbose_name": "folder",
+                "ordering": ("pk",),
             },
         ),
         migrations.CreateModel(
-            name='Sighting',
+            name="Sighting",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('path', models.TextField(db_index=True)),
-                ('version', models.JSONField(null=True)),
-                ('problem', models.TextField(blank=True)),
-                ('may_fit_later', models.BooleanField(default=False)),
-                ('coverage', models.ForeignKey(null=True, on_delete=django.db.models.deletion.CASCADE, related_name='sightings', to='coverages.coverage')),
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("path", models.TextField(db_index=True)),
+                ("version", models.JSONField(null=True)),
+                ("problem", models.TextField(blank=True)),
+                ("may_fit_later", models.BooleanField(default=False)),
+                (
+                    "coverage",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="sightings",
+                        to="coverages.coverage",
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
-            name='Watch',
+            name="Watch",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('due', models.DateTimeField(default=django.utils.timezone.now)),
-                ('problem', models.TextField(blank=True)),
-                ('coverage', models.OneToOneField(null=True, on_delete=django.db.models.deletion.CASCADE, to='coverages.coverage')),
-                ('origin', models.OneToOneField(null=True, on_delete=django.db.models.deletion.CASCADE, to='coverages.origin')),
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("due", models.DateTimeField(default=django.utils.timezone.now)),
+                ("problem", models.TextField(blank=True)),
+                (
+                    "coverage",
+                    models.OneToOneField(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        to="coverages.coverage",
+                    ),
+                ),
+                (
+                    "origin",
+                    models.OneToOneField(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        to="coverages.origin",
+                    ),
+                ),
             ],
         ),
     ]

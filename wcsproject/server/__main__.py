@@ -1,4 +1,4 @@
-"""A child: `python -m wcsproject.server` with `web FD`, `worker QUEUE` or `companion QUEUES`."""
+"""A child: `python -m wcsproject.server ROLE ARGUMENT`, with a function here for each role."""
 
 import os
 import signal
@@ -71,6 +71,14 @@ def companion(queues: str) -> None:
     Companion(celery, tuple(filter(None, queues.split(","))), _say).run(_line)
 
 
+def watcher(_: str) -> None:
+    django.setup()
+    from .watcher import run
+
+    os.nice(5)
+    run(lambda: _say(b"."))
+
+
 def _obey_supervisor(role: str) -> None:
     """On the line, a byte says "take connections" and the end says "stop"."""
     with suppress(ConnectionError):  # the supervisor was killed
@@ -86,4 +94,4 @@ if __name__ == "__main__":
     role, argument = sys.argv[1:]
     if role != "companion":
         threading.Thread(target=_obey_supervisor, args=[role], daemon=True).start()
-    {"web": web, "worker": worker, "companion": companion}[role](argument)
+    {"web": web, "worker": worker, "companion": companion, "watcher": watcher}[role](argument)

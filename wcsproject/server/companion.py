@@ -20,7 +20,7 @@ from celery.signals import worker_shutdown
 from coverages.models import Queue
 
 from .keeper import STUCK, Keeper, Post
-from .supervisor import Child
+from .supervisor import Child, Lookout
 from .vitals import Vitals
 
 logger = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ class Companion:
         self._pool: dict[int, Vitals] = {}
         self._killed: set[int] = set()
         self._reconnected = -float(RECONNECT_EVERY)
-        self._keeper = Keeper()
+        self._keeper, self._lookout = Keeper(), Lookout()
 
     def run(self, line: socket.socket) -> None:
         while os.getppid() == self._celery:
@@ -79,6 +79,8 @@ class Companion:
                 pids = map(int, told.splitlines()[-1].split())
                 self._pool = {pid: self._pool.get(pid) or Vitals(pid) for pid in pids}
             self._look()
+            self._lookout.look_after(self._keeper.is_anything_watched)
+        self._lookout.stop()
         self._keeper.stop(crashed=os.getppid() != self._celery)
 
     def _look(self) -> None:

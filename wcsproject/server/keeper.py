@@ -9,6 +9,7 @@ from django.db import connection
 
 from coverages.exports import upkeep
 from coverages.exports.tasks import OUTAGE, worker_name
+from coverages.models import Watch
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ class Keeper:
     def __init__(self) -> None:
         self.posts: list[Post] = []
         self.announced: set[Post] = set()
+        self.is_anything_watched = False
         self._names: set[str] = set()
         self._busy: set[str] = set()
         self._faults: dict[str, str] = {}
@@ -107,3 +109,4 @@ class Keeper:
         self._faults, self._last_round = faults if has_caught_up else {}, now
         if has_caught_up:
             upkeep.sweep()
+        self.is_anything_watched = Watch.objects.exists()

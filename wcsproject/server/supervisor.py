@@ -33,6 +33,7 @@ _ENVIRONMENT_OF = {
     "web": _ENVIRONMENT | {"MALLOC_ARENA_MAX": "2"},
     "worker": _ENVIRONMENT | GDAL_FOR_JOBS | {"MALLOC_ARENA_MAX": "1"},
     "companion": _ENVIRONMENT,
+    "watcher": _ENVIRONMENT,
 }
 
 
@@ -112,6 +113,28 @@ class Child:
         self._line.close()
 
 
+class Lookout:
+    """Keeps a watcher process for as long as anything is watched."""
+
+    def __init__(self) -> None:
+        self._child: Child | None = None
+
+    def look_after(self, is_wanted: bool) -> None:
+        if not is_wanted:
+            self.stop()
+        elif self._child:
+            self._child.look_after(self._child.hear())
+        else:
+            with suppress(OSError):  # it is tried again at the next look
+                self._child = Child("watcher", "folders")
+
+    def stop(self) -> None:
+        if self._child:
+            self._child.dismiss()
+            self._child.await_end(time.monotonic() + 0.5)
+            self._child = None
+
+
 def _python_path() -> str:
     """A checkout that was never installed must be found too."""
     top = Path(__file__).parents[2]
@@ -133,7 +156,7 @@ class Supervisor:
         ]
         self._children += [Child("worker", queue) for queue in queues]
         self._workers = self._children[web_processes:]
-        self._keeper = Keeper()
+        self._keeper, self._lookout = Keeper(), Lookout()
 
     def are_workers_ready(self) -> bool:
         return sum(post.is_ready for post in self._keeper.announced) == len(self._workers)
@@ -152,6 +175,7 @@ class Supervisor:
                 for child in self._workers
                 if child.is_ready or child.is_successor
             ]
+            self._lookout.look_after(self._keeper.is_anything_watched)
             if until():
                 return True
             time.sleep(0.1)
@@ -167,6 +191,7 @@ class Supervisor:
         for child in self._children:
             child.dismiss()
         deadline = time.monotonic() + 6
+        self._lookout.stop()
         for child in self._children:
             child.await_end(deadline)
         self._keeper.stop(crashed=False)

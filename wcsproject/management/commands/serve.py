@@ -14,7 +14,7 @@ from django.core.management.base import BaseCommand, CommandError
 from django.db.models import Q
 
 from coverages.demo import add_demo
-from coverages.models import Coverage, Queue, Visibility
+from coverages.models import Coverage, Queue, Source, Visibility, Watch
 from coverages.raster.sources import scanner
 
 from ...server.supervisor import Supervisor
@@ -39,9 +39,14 @@ class Command(BaseCommand):
             default=min(max(os.cpu_count() or 2, 2), 4),
             help="web processes (one a core, from 2 to 4)",
         )
+        parser.add_argument(
+            "--watch", action="store_true", help="keep up with changes in the given folders"
+        )
         parser.add_argument("--no-worker", action="store_true", help="start no Celery workers")
 
     def handle(self, *args: Any, **options: Any) -> None:
+        if options["watch"] and not options["paths"]:
+            raise CommandError("Name the folders to watch. Those named before are still watched.")
         paths = [path for path in options["paths"] if os.path.exists(path)]
         for missing in [path for path in options["paths"] if path not in paths]:
             if not Coverage.objects.exists():
@@ -53,9 +58,12 @@ class Command(BaseCommand):
         with _listen(options["host"], options["port"]) as listener:
             if options["demo"]:
                 add_demo()
+            if options["watch"]:  # to add it again would bring back what a curator has deleted
+                paths = [path for path in paths if not _is_watched(path)]
             if paths:
+                flags = ["--watch"] if options["watch"] else []
                 with suppress(CommandError):  # it has said what it refused; the rest is served
-                    call_command("add", "--", *paths, stdout=self.stdout)
+                    call_command("add", *flags, "--", *paths, stdout=self.stdout)
             scanner.stop()
             self._serve(listener, options["workers"], [] if options["no_worker"] else Queue.values)
 
@@ -75,6 +83,10 @@ class Command(BaseCommand):
                 supervisor.run()
         finally:
             supervisor.stop()
+
+
+def _is_watched(path: str) -> bool:
+    return Watch.objects.filter(origin__path=Source.stored(os.path.realpath(path))).exists()
 
 
 def _listen(host: str, port: int) -> socket.socket:

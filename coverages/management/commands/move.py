@@ -1,0 +1,26 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+
+from ...raster.errors import Unusable
+from ...raster.text import printable
+from ...registration.move import move
+
+
+class Command(BaseCommand):
+    help = "Points coverages at files that you have moved or copied. It moves no file itself."
+    requires_system_checks = ()
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("old", metavar="OLD", help="the file or folder where they were")
+        parser.add_argument("new", metavar="NEW", help="where they are now")
+
+    def handle(self, *args: Any, **given: Any) -> None:
+        try:
+            moved = move(given["old"], given["new"])
+        except Unusable as problem:
+            raise CommandError(printable(str(problem))) from None
+        for identifier in moved.identifiers:
+            self.stdout.write(f"moved     {identifier}")
+        self.stdout.write(str(moved))

@@ -1,0 +1,111 @@
+"""Comparing a coverage's rows with the disk, quickly enough for 100,000 files."""
+
+import os
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+
+from ..models import Source
+from ..raster.sources.source import usual_sidecars
+from .discovery import RASTERS
+
+
+class Member(NamedTuple):
+    pk: int
+    coverage: int
+    path: str
+    is_fenced: bool
+    order: str
+
+
+class Differences(NamedTuple):
+    paths: set[str]  # of every member
+    changed: list[Member]
+    missing: list[Member]  # or not readable
+
+
+class Survey:
+    """One look at the disk. It lists each folder once, in place of probing for sidecars."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, frozenset[str] | None] = {}
+
+    def names(self, folder: str) -> frozenset[str] | None:
+        """What a folder holds, or None if it cannot be listed."""
+        if folder not in self._names:
+            try:
+                self._names[folder] = frozenset(os.listdir(folder or "/"))
+            except OSError:
+                self._names[folder] = None
+        return self._names[folder]
+
+    def compare(self, rows: QuerySet[Source]) -> Differences:
+        found = Differences(set(), [], [])
+        columns = ("pk", "coverage", "path", "is_fenced", "order", "stamp", "sidecars")
+        for pk, coverage, stored, is_fenced, order, stamp, sidecars in rows.values_list(*columns):
+            path = Source.located(stored)
+            found.paths.add(path)
+            now = self._stamp(path, sidecars)
+            if now == stamp:
+                continue
+            if now:  # the source has the last word on which sidecars count
+                row = Source.objects.filter(pk=pk).first()
+                now = list(row.frozen().current_stamp()) if row else stamp
+            if now != stamp:
+                member = Member(pk, coverage, path, is_fenced, order)
+                (found.changed if now else found.missing).append(member)
+        return found
+
+    def _stamp(self, path: str, sidecars: list[str]) -> list[int]:
+        stamp: list[int] = []
+        for status in self._statuses(path, map(Source.located, sidecars)):
+            stamp += status.st_size, status.st_mtime_ns
+        return stamp
+
+    def _statuses(self, path: str, sidecars: Iterable[str] = ()) -> list[os.stat_result]:
+        """Of a file and its sidecars; none when the file is gone."""
+        try:
+            statuses = [os.stat(path)]
+        except OSError:
+            return []
+        folder, _, name = path.rpartition("/")
+        names = self.names(folder) or frozenset()
+        beside = [f"{folder}/{each}" for each in usual_sidecars(name) if each in names]
+        for sidecar in dict.fromkeys((*sidecars, *beside)):
+            with suppress(OSError):
+                statuses.append(os.stat(sidecar))
+        return statuses
+
+    def version(self, path: str) -> list[int]:
+        """It differs after anything that could make a refused file good, even a chmod."""
+        return [
+            number
+            for status in self._statuses(path, _headers(path))
+            for number in (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        ]
+
+    def has_settled(self, path: str, seconds: float) -> bool:
+        """Whether nobody has touched it for so long. A file that is cut short can look whole."""
+        return not seconds or all(
+            abs(time.time() - status.st_ctime) >= seconds
+            for status in self._statuses(path, _headers(path))
+        )
+
+    def looks_unmounted(self, folder: str) -> bool:
+        return not any(name.lower().endswith(RASTERS) for name in self.names(folder) or ())
+
+
+def _headers(path: str) -> list[str]:
+    return [f"{os.path.splitext(path)[0]}.hdr", f"{path}.hdr"]
+
+
+def is_gone(path: str) -> bool:
+    """A link that leads nowhere is not, and nor is a file on a disk that fails."""
+    try:
+        os.lstat(path)
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return False

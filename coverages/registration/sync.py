@@ -1,0 +1,316 @@
+"""Bringing coverages in line with their files and folders, reading only what changed."""
+
+import os
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from functools import cache
+
+from django.db import transaction
+
+from ..models import Coverage, Origin, Sighting, Source
+from ..models.source import web_fence
+from ..raster.errors import NeedsCrs, NotRaster, StillWritten, Unusable
+from . import members, origins, roots
+from .discovery import RASTERS, files_in
+from .members import File
+from .options import Options
+from .outcome import Outcome, Verdict
+from .register import register
+from .survey import Differences, Survey, is_gone
+
+_UNMOUNTED = "The folder is missing or empty, so nothing in it was dropped. Is its disk mounted?"
+_UNREADABLE = "The file cannot be read, so it keeps its place. Check its disk and permissions."
+_LAST = "The file is missing, and the coverage has no other. Move, replace or delete the coverage."
+_CLOSED = "The folder is no longer open to the web, so it was not looked at. See GRIDHOUSE_ROOTS."
+_UNSETTLED = "The file is still being written. It is taken when it is whole."
+
+
+class Sync:
+    """One pass. With `settling`, a file waits until nobody has touched it for so many seconds."""
+
+    def __init__(self, settling: float = 0) -> None:
+        self._settling = settling
+        self._survey = Survey()
+        self._has_links = cache(_has_links)
+
+    def everything(self) -> list[Outcome]:
+        mains = {origins.main_of(each).pk: each for each in Coverage.objects.defer("axes")}
+        outcomes = [outcome for each in mains.values() for outcome in self.coverage(each)]
+        for origin in Origin.objects.filter(coverage=None):
+            outcomes += self._gain(origin)
+        return outcomes
+
+    def folder(self, origin: Origin) -> list[Outcome]:
+        """A folder of single files gains coverages, and those that it has are kept up."""
+        if origin.coverage:
+            return self.coverage(origin.coverage)
+        singles = Source.objects.filter(
+            path__startswith=f"{origin.path}/",
+            coverage__is_series=False,
+            coverage__is_mosaic=False,
+            coverage__is_stack=False,
+        )
+        found = self._survey.compare(singles)
+        outcomes = self._gain(origin)
+        for pk in {member.coverage for member in found.changed + found.missing}:
+            if coverage := Coverage.objects.filter(pk=pk).first():
+                outcomes += self.coverage(coverage)
+        return outcomes
+
+    def coverage(self, coverage: Coverage) -> list[Outcome]:
+        """What became of each file that was new, changed or missing."""
+        main = origins.main_of(coverage)
+        rows = Source.objects.filter(coverage__in=members.family(main)).order_by()
+        outcomes = self._follow_listing(main) if main.options.get("listing") else []
+        found = self._survey.compare(rows)
+        files = {
+            each.path: File(each.path, False, web_fence() if each.is_fenced else None, each.order)
+            for each in found.changed
+        }
+        folders: dict[str, bool] = {}  # whether each is mounted
+        sightings = _sightings(main)
+        for origin in main.origins.all():
+            listed = self._list(origin, outcomes)
+            folders[origin.folder] = any(
+                path in found.paths or path.lower().endswith(RASTERS) for path in listed
+            )
+            for path in self._new(origin, listed, found.paths, outcomes):
+                files.setdefault(path, File(path, False, origin.fence))
+        drop = self._vanished(found, folders, outcomes)
+        if drop:  # the final file may have been refused while the provisional one was there
+            sightings = {path: each for path, each in sightings.items() if not each.may_fit_later}
+        versions = self._to_read(files, sightings, outcomes)
+        if versions or drop:
+            updated = self._update(main, [files[path] for path in versions], drop, found)
+            self._note(main, versions, updated)
+            outcomes += updated
+        _tidy(main, sightings, files)
+        return [replace(each, identifier=each.identifier or main.identifier) for each in outcomes]
+
+    def _update(
+        self, main: Coverage, read: list[File], drop: list[str], found: Differences
+    ) -> list[Outcome]:
+        if not read and len(drop) == len(found.paths):
+            return [_refused(drop[0], Unusable(_LAST))]
+        try:
+            outcomes = members.update(main, read, drop)
+        except Unusable as problem:  # not the fault of any one file, so none is noted
+            return [_refused(os.path.dirname(min(found.paths)), problem)]
+        if drop and main.options.get("listing"):  # the list is read again, for when they return
+            main.sightings.filter(path=main.options["listing"]).delete()
+        origins.see_as_single(each.path for each in outcomes if each.verdict == Verdict.ADDED)
+        return list(map(_as_found, outcomes))
+
+    def _follow_listing(self, main: Coverage) -> list[Outcome]:
+        """A coverage that was made from a VRT has the files that the VRT names."""
+        path, outcomes = Source.located(main.options["listing"]), list[Outcome]()
+        if is_gone(path):
+            return [_refused(path, Unusable("The list is missing, so its files stay as they are."))]
+        if versions := self._to_read([path], _sightings(main), outcomes):
+            fence = web_fence() if main.sources.filter(is_fenced=True).exists() else None
+            outcomes += _register([path], Options(identifier=main.identifier, fence=fence))
+            if not any(each.problem for each in outcomes):
+                origins.note(main, [Sighting(path=Source.stored(path), version=versions[path])])
+        return [each for each in outcomes if each.verdict != Verdict.UNCHANGED]
+
+    def _gain(self, origin: Origin) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        listed = self._list(origin, outcomes)
+        below = {"path__startswith": f"{origin.path}/"}
+        sightings = _sightings(None, **below)
+        stored = Source.objects.filter(**below).values_list("path", flat=True)
+        served = set(map(Source.located, stored))
+        served.update(
+            Source.located(options["listing"])
+            for options in Coverage.objects.filter(options__has_key="listing").values_list(
+                "options", flat=True
+            )
+        )
+        origins.leave_alone(None, served.intersection(listed) - sightings.keys())
+        # Such a folder's files are another origin's to take, with other options.
+        others = [
+            each.folder
+            for each in Origin.objects.filter(path__startswith=origin.path).exclude(pk=origin.pk)
+            if each.coverage_id or each.path != origin.path
+        ]
+        own = [path for path in listed if not origins.is_below(path, others)]
+        versions = self._to_read(self._new(origin, own, served, outcomes), sightings, outcomes)
+        options = Options(**origin.options, fence=origin.fence)
+        for path in versions:
+            added = _register_single(path, options)
+            self._note(None, {path: versions[path]}, added)
+            if any(each.verdict == Verdict.ADDED for each in added):
+                origins.leave_alone(None, [path])
+            outcomes += added
+        gone = [path for path in sightings.keys() - listed.keys() if is_gone(path)]
+        origins.forget(
+            [sightings[path].pk for path in gone if self._survey.names(os.path.dirname(path))]
+        )
+        return outcomes
+
+    def _list(self, origin: Origin, outcomes: list[Outcome]) -> dict[str, bool]:
+        if origin.fence and not origin.fence.holds(origin.folder):
+            outcomes.append(_refused(origin.folder, Unusable(_CLOSED)))
+            return {}
+        if not os.path.isdir(origin.folder):
+            outcomes.append(_refused(origin.folder, Unusable(_UNMOUNTED)))
+            return {}
+        if os.path.realpath(origin.folder) != origin.folder:  # every file would look new
+            text = "The folder has become a link. Say where its files are with gridhouse move."
+            outcomes.append(_refused(origin.folder, Unusable(text)))
+            return {}
+        return files_in([origin.folder])
+
+    def _new(
+        self, origin: Origin, listed: Iterable[str], known: set[str], outcomes: list[Outcome]
+    ) -> list[str]:
+        new = [path for path in listed if path not in known]
+        if not origin.is_fenced:
+            return new
+        allowed = []
+        for path in new:
+            try:
+                if self._has_links(os.path.dirname(path)):
+                    allowed += map(str, roots.allowed_files(path))
+                elif roots.is_allowed(path):
+                    allowed.append(path)
+            except Unusable:
+                text = "It, or a sidecar of it, is a link out of the allowed folders."
+                outcomes.append(_refused(path, Unusable(text)))
+        return [path for path in allowed if path not in known]
+
+    def _vanished(
+        self, found: Differences, folders: dict[str, bool], outcomes: list[Outcome]
+    ) -> list[str]:
+        """The missing files that were deleted, as far as one can tell."""
+        drop, told = [], {each.path for each in outcomes}
+        paths = dict.fromkeys(each.path for each in found.missing)
+        inhabited = {os.path.dirname(each) for each in found.paths - paths.keys()} if paths else ()
+        is_bare = cache(lambda each: each not in inhabited and self._survey.looks_unmounted(each))
+        for path in paths:
+            above = [folder for folder in folders if path.startswith(f"{folder}/")]
+            if above:
+                top = max(above, key=len)
+                doubtful = self._empty_between(top, path) if folders[top] else top
+            else:
+                doubtful = os.path.dirname(path) if is_bare(os.path.dirname(path)) else None
+            if doubtful:
+                if doubtful not in told:
+                    told.add(doubtful)
+                    outcomes.append(_refused(doubtful, Unusable(_UNMOUNTED)))
+            elif is_gone(path):
+                drop.append(path)
+            else:
+                outcomes.append(_refused(path, Unusable(_UNREADABLE)))
+        return drop
+
+    def _empty_between(self, top: str, path: str) -> str | None:
+        """A subfolder that was deleted is gone, but one that is empty may be a mount point."""
+        folder = os.path.dirname(path)
+        while folder != top and self._survey.names(folder) is None:
+            folder = os.path.dirname(folder)
+        return None if self._survey.names(folder) else folder
+
+    def _to_read(
+        self, paths: Iterable[str], sightings: dict[str, Sighting], outcomes: list[Outcome]
+    ) -> dict[str, list[int]]:
+        """Those that are worth a scan, each with its version."""
+        versions = {}
+        for path in paths:
+            seen = sightings.get(path)
+            if seen and seen.version is None:
+                continue
+            version = self._survey.version(path)
+            if seen and seen.version == version:
+                if seen.problem:
+                    outcomes.append(_refused(path, Unusable(seen.problem)))
+            elif self._survey.has_settled(path, self._settling):
+                versions[path] = version
+            else:
+                outcomes.append(_refused(path, StillWritten(_UNSETTLED)))
+        return versions
+
+    def _note(
+        self, main: Coverage | None, versions: dict[str, list[int]], outcomes: list[Outcome]
+    ) -> None:
+        """Remembers the files that were not taken, so that they rest until they change."""
+        if main and any(each.verdict == Verdict.DROPPED for each in outcomes):
+            main.sightings.filter(may_fit_later=True).delete()
+        sightings = {
+            each.path: Sighting(
+                path=Source.stored(each.path),
+                version=versions[each.path],
+                problem=str(each.problem) if each.verdict == Verdict.REFUSED else "",
+                may_fit_later=type(each.problem) is Unusable,
+            )
+            for each in outcomes
+            if each.verdict in (Verdict.REFUSED, Verdict.SKIPPED)
+            and each.path in versions
+            and not isinstance(each.problem, StillWritten)
+        }
+        origins.note(main, list(sightings.values()))
+
+
+@transaction.atomic
+def remove_members(coverage: Coverage, paths: list[str]) -> list[Outcome]:
+    """The files stay on their disk, and no sync brings them back."""
+    main = origins.main_of(coverage)
+    if main.options.get("listing"):
+        raise Unusable("Its files are those that its VRT names. Edit that, and sync.")
+    outcomes = members.update(main, [], paths)
+    main.sightings.filter(may_fit_later=True).delete()
+    origins.leave_alone(main, paths)
+    origins.see_as_single(paths)
+    return outcomes
+
+
+def _sightings(coverage: Coverage | None, **filters: str) -> dict[str, Sighting]:
+    rows = Sighting.objects.filter(coverage=coverage, **filters)
+    return {Source.located(each.path): each for each in rows}
+
+
+def _tidy(main: Coverage, sightings: dict[str, Sighting], candidates: Collection[str]) -> None:
+    """Forgets the refusals of files that have gone, or have been taken since."""
+    origins.forget(
+        [
+            each.pk
+            for path, each in sightings.items()
+            if each.version is not None
+            and path not in candidates
+            and each.path != main.options.get("listing")
+        ]
+    )
+
+
+def _register(paths: list[str], options: Options) -> list[Outcome]:
+    try:
+        return list(map(_as_found, register(paths, options)))
+    except Unusable as problem:
+        return [_refused(paths[0], problem)]
+
+
+def _register_single(path: str, options: Options) -> list[Outcome]:
+    """The folder's CRS is for files that have none; given with one file, it would override."""
+    outcomes = _register([path], replace(options, crs=""))
+    if options.crs and any(isinstance(each.problem, NeedsCrs) for each in outcomes):
+        return _register([path], options)
+    return outcomes
+
+
+def _as_found(outcome: Outcome) -> Outcome:
+    """Nobody named the file, so it is no fault of it to be no raster."""
+    if isinstance(outcome.problem, NotRaster) and not outcome.path.lower().endswith(RASTERS):
+        outcome = replace(outcome, verdict=Verdict.SKIPPED)
+    return replace(outcome, was_named=False)
+
+
+def _refused(path: str, problem: Unusable) -> Outcome:
+    return Outcome(path, Verdict.REFUSED, problem=problem, was_named=False)
+
+
+def _has_links(folder: str) -> bool:
+    try:
+        with os.scandir(folder) as entries:
+            return any(entry.is_symlink() for entry in entries)
+    except OSError:
+        return True
