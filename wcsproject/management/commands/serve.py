@@ -13,7 +13,7 @@ from django.core.management import call_command
 from django.core.management.base import BaseCommand, CommandError
 from django.db.models import Q
 
-from coverages.demo import add_demo
+from coverages.demo.island import add_demo
 from coverages.models import Coverage, Queue, Source, Visibility, Watch
 from coverages.raster.sources import scanner
 
