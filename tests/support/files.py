@@ -27,6 +27,11 @@ def need(is_there, reason):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+def archive(name):
+    need((SHARED / "archives").is_dir(), "../shared/archives is absent")
+    return SHARED / "archives" / name
+
+
 def program(name):
     found = shutil.which(name) or next(
         map(str, Path("/usr/lib/postgresql").glob(f"*/bin/{name}")), None

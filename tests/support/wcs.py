@@ -51,6 +51,11 @@ def read_raster(source):
         )
 
 
+def real_values(variable):
+    """A netCDF variable, unpacked, with NaN for nodata."""
+    return np.ma.filled(variable[:].astype(float), np.nan)
+
+
 def same(cells, expected):
     np.testing.assert_array_equal(cells, expected, strict=True)
 
