@@ -6,7 +6,7 @@ import pyproj
 import pytest
 from affine import Affine
 
-from coverages.demo import add_demo
+from coverages.demo.island import add_demo
 from coverages.models import Coverage
 from tests.support.files import noise, write_tiff
 from tests.support.wcs import add, find, numbers, same
