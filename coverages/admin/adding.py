@@ -8,30 +8,31 @@ from django.conf import settings
 from django.http import HttpRequest, JsonResponse
 
 from ..models import Visibility
-from ..models.source import web_fence
 from ..models.validators import validate_ncname, validate_text
 from ..raster.errors import NeedsCrs, Unusable
-from ..raster.text import MAX_NAME, printable
-from ..registration import Options, Outcome, register, roots, uploads
+from ..raster.text import MAX_NAME
+from ..registration import Options, Outcome, Verdict, register, roots, uploads
 from ..registration.discovery import is_sidecar
+from ..registration.web import register_on_server
+from .reports import MAX_TOLD, complaint, remarks, reworded
 
 _JOINS = {
     "": "A coverage for each file",
     "series": "A series: one file for each time",
     "mosaic": "A mosaic: tiles side by side",
     "series mosaic": "A series of mosaics",
+    "stack": "A stack: a file for each field",
+    "series stack": "A series of stacks",
+    "mosaic stack": "A mosaic of stacks",
+    "series mosaic stack": "A series of mosaics of stacks",
 }
-# The command line's words for what this form has a box for.
-_WORDS = {
-    "with --crs": "in the CRS box",
-    "with --id": "in the Identifier box",
-    "with --date-pattern": "in the Date pattern box",
-    "with --series or --mosaic": "as a series or mosaic",
-    "with --mosaic or --series": "as a mosaic or series",
-    "with --mosaic too": "as a series of mosaics",
-    "with --series": "as a series",
-    "Add --series": "Choose a series",
+_RESAMPLINGS = {"": "None: refuse files on another grid"} | {
+    name: name.title() for name in ("nearest", "linear", "cubic", "average")
 }
+_AS_THEY_ARE = (
+    *("identifier", "title", "crs", "date_pattern"),
+    *("resample", "grid_crs", "resolution", "replace", "watch"),
+)
 MAX_LISTED = 1000
 
 
@@ -62,7 +63,7 @@ class AddForm(forms.Form):
         max_length=MAX_NAME,
         validators=[validate_ncname],
         help_text=(
-            "The file's name if left empty. Name a series or mosaic that exists to add to it."
+            "The file's name if left empty. Name a joined coverage that exists to add to it."
         ),
     )
     title = forms.CharField(required=False, max_length=300, validators=[validate_text])
@@ -79,39 +80,67 @@ class AddForm(forms.Form):
         required=False,
         help_text="For a series, if the dates in the names are not found: such as %d%m%Y.",
     )
+    resample = forms.ChoiceField(
+        label="Resampling",
+        choices=_RESAMPLINGS,
+        required=False,
+        help_text="Admits files of another cell size, alignment or CRS.",
+    )
+    grid_crs = forms.CharField(
+        label="Grid CRS",
+        required=False,
+        help_text="With resampling, the coverage's CRS. The finest file's if left empty.",
+    )
+    resolution = forms.FloatField(
+        required=False, help_text="With resampling, the cell size in the unit of that CRS."
+    )
+    replace = forms.BooleanField(
+        required=False,
+        help_text="Swaps all the files of the identified coverage. Its edits and access stay.",
+    )
+    watch = forms.BooleanField(
+        required=False, help_text="Keeps up with new and deleted files in a folder on the server."
+    )
 
     def register(self) -> list[Outcome]:
         """What became of each file. If none was taken, the form has the reasons as errors."""
         given = self.cleaned_data
         options = Options(
-            **{name: given[name] for name in ("identifier", "title", "crs", "date_pattern")},
+            **{name: given[name] for name in _AS_THEY_ARE},
             series="series" in given["join"],
             mosaic="mosaic" in given["join"],
+            stack="stack" in given["join"],
             visibility=given["visibility"] or Visibility.DRAFT,
-            fence=web_fence() if given["path"] else None,
         )
         try:
-            outcomes = register(self._paths(), options)
+            if given["path"] and given["upload"]:
+                raise Unusable("Either upload, or choose on the server; not both.")
+            if given["path"]:
+                outcomes = register_on_server(given["path"], options)
+            else:
+                outcomes = register([self._uploaded()], options)
         except Unusable as problem:
             self.add_error(None, reworded(str(problem)))
             return []
-        if not outcomes:
+        is_empty_watched_folder = options.watch and not outcomes
+        if not (is_empty_watched_folder or any(outcome.is_served for outcome in outcomes)):
+            self._explain(outcomes)
+        return outcomes
+
+    def _explain(self, outcomes: list[Outcome]) -> None:
+        refused = [outcome for outcome in outcomes if outcome.verdict == Verdict.REFUSED]
+        if not refused:
             self.add_error(
                 None, "None of these files is a raster in a known format. Convert it to GeoTIFF."
             )
-        elif all(outcome.problem for outcome in outcomes):
-            for outcome in outcomes[:20]:
-                self.add_error(
-                    "crs" if isinstance(outcome.problem, NeedsCrs) else None, complaint(outcome)
-                )
-        return outcomes
+        for outcome in refused[:MAX_TOLD]:
+            field = "crs" if isinstance(outcome.problem, NeedsCrs) else None
+            self.add_error(field, complaint(outcome))
+        for text in remarks(outcomes)[:MAX_TOLD]:
+            self.add_error(None, text)
 
-    def _paths(self) -> list[Path]:
+    def _uploaded(self) -> Path:
         given = self.cleaned_data
-        if given["path"] and given["upload"]:
-            raise Unusable("Either upload, or choose on the server; not both.")
-        if given["path"]:
-            return roots.allowed_files(given["path"])
         folder = uploads.staged(given["staged"])
         if given["upload"]:
             if folder:
@@ -123,17 +152,9 @@ class AddForm(forms.Form):
             }
         if folder is None:
             raise Unusable("Choose a file to upload, or one on the server.")
-        return [folder]
-
-
-def reworded(text: str) -> str:
-    for flag, words in _WORDS.items():
-        text = text.replace(flag, words)
-    return text
-
-
-def complaint(outcome: Outcome) -> str:
-    return printable(f"{Path(outcome.path).name}: {reworded(str(outcome.problem))}")
+        if given["watch"]:
+            raise Unusable("An upload never changes. Only a folder on the server can be watched.")
+        return folder
 
 
 def browse(request: HttpRequest) -> JsonResponse:

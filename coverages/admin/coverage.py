@@ -1,4 +1,5 @@
-from collections import Counter, defaultdict
+from collections import defaultdict
+from os.path import basename
 from typing import Any
 
 from django import forms
@@ -17,19 +18,19 @@ from ..exports import jobs
 from ..models import Coverage, Field, Source, Visibility
 from ..raster.errors import Refusal, Unusable
 from ..raster.request import CoverageRequest
-from ..raster.text import byte_size
-from ..registration import Outcome, refresh
+from ..raster.text import byte_size, printable
+from ..registration import Outcome, origins, refresh
+from ..registration.sync import Sync
 from ..retrieval import Client, describe
-from .adding import AddForm, browse, complaint, reworded
+from .adding import AddForm, browse
 from .base import ForCurators, ModelAdmin, TabularInline, never, site_of
 from .fields import FieldForm
-from .health import advice, health
+from .folders import move_view
+from .health import ailing, health
+from .overview import files_of
+from .reports import announce, reworded, some
 
 _SAMPLE = 10  # files of a coverage that the list checks; its own page checks all
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if names[20:] else "")
 
 
 class FieldInline(ForCurators, TabularInline):
@@ -87,7 +88,7 @@ class CoverageAdmin(ForCurators, ModelAdmin):
     list_filter = ("visibility", "is_series", "is_mosaic", "native_format")
     list_per_page = 50
     search_fields = ("identifier", "title", "abstract", "keywords")
-    actions = ("publish", "withdraw", "read_again", "export")
+    actions = ("publish", "withdraw", "sync", "watch", "unwatch", "read_again", "export")
 
     class Media:
         css = {"all": ("coverages/admin.css",)}  # noqa: RUF012
@@ -109,6 +110,7 @@ class CoverageAdmin(ForCurators, ModelAdmin):
     def get_urls(self) -> list[URLPattern]:
         return [
             path("browse/", self.admin_site.admin_view(browse), name="browse"),
+            path("move/", self.admin_site.admin_view(move_view), name="move"),
             *super().get_urls(),
         ]
 
@@ -156,13 +158,13 @@ class CoverageAdmin(ForCurators, ModelAdmin):
         self.message_user(request, f"{sum(map(len, published.values()))} published.")
         cure = "To open one to everyone, set its visibility to Public on its own page."
         if names := published.get(Visibility.RESTRICTED):
-            text = f"Published as restricted, to the chosen groups only: {_some(names)}. {cure}"
+            text = f"Published as restricted, to the chosen groups only: {some(names)}. {cure}"
             self.message_user(request, text, messages.WARNING)
         if names := left.get(Visibility.RESTRICTED):
-            text = f"{len(names)} left restricted, since only drafts are published: {_some(names)}."
+            text = f"{len(names)} left restricted, since only drafts are published: {some(names)}."
             self.message_user(request, f"{text} {cure}", messages.WARNING)
         if names := left.get(Visibility.PUBLIC):
-            self.message_user(request, f"{len(names)} already public: {_some(names)}.")
+            self.message_user(request, f"{len(names)} already public: {some(names)}.")
 
     @admin.action(description="Withdraw selected coverages")
     def withdraw(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
@@ -171,15 +173,46 @@ class CoverageAdmin(ForCurators, ModelAdmin):
         )
         self.message_user(request, f"{count} withdrawn to drafts.")
 
+    @admin.action(description="Sync selected coverages with their folders")
+    def sync(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
+        sync = Sync()
+        announce(request, [outcome for each in selected for outcome in sync.coverage(each)])
+        self._warn_of_lacking_folders(request, selected)
+
+    @admin.action(description="Watch selected coverages")
+    def watch(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
+        for coverage in selected:
+            origins.watch(coverage)
+        self.message_user(request, f"{len(selected)} watched.")
+        self._warn_of_lacking_folders(request, selected)
+
+    @admin.action(description="Stop watching selected coverages")
+    def unwatch(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
+        for coverage in selected:
+            origins.unwatch(coverage)
+        self.message_user(request, f"{len(selected)} no longer watched.")
+
+    def _warn_of_lacking_folders(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
+        if names := [each.identifier for each in selected if origins.lacks_folder(each)]:
+            messages.warning(request, f"{some(names)}: {origins.NO_FOLDER}")
+
     @admin.action(description="Read the source again")
     def read_again(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
         count = 0
         for coverage in selected:
+            damaged = ailing(Source.objects.filter(coverage=coverage)).get("damaged", ())
             try:
-                count += refresh(coverage.pk, force=True)
+                was_read = refresh(coverage.pk, force=True)
             except Unusable as problem:
-                self.message_user(request, f"{coverage}: {reworded(str(problem))}", messages.ERROR)
-        self.message_user(request, f"{count} read again. Your edits are kept.")
+                messages.error(request, printable(f"{coverage}: {reworded(str(problem))}"))
+                continue
+            if names := [basename(each.path) for each in damaged]:  # only their headers were read
+                text = "It is unchanged since its cells failed to read. Requests will try it again."
+                messages.warning(request, f"{coverage}: {some(names)}: {text}")
+            else:
+                count += was_read
+        if count:
+            self.message_user(request, f"{count} read again. Your edits are kept.")
 
     @admin.action(description="Export selected coverages")
     def export(self, request: HttpRequest, selected: QuerySet[Coverage]) -> HttpResponse:
@@ -199,15 +232,12 @@ class CoverageAdmin(ForCurators, ModelAdmin):
         row, context = self.get_object(request, object_id), {}
         if row:
             [coverage] = describe([row.identifier], STAFF)
-            sources = [each.frozen() for each in Source.objects.filter(coverage=row)]
             context = {
                 "coverage": coverage,
                 "facts": facts.grid_facts(coverage.raster),
                 "axes": [(axis, facts.step_names(axis)) for axis in coverage.raster.axes],
                 "links": facts.request_links(coverage, site_of(request)),
-                "sources": sources,
-                "health": health(sources),
-                "advice": advice(sources),
+                "files": files_of(row),
             }
         return super().change_view(request, object_id, form_url, context)
 
@@ -220,7 +250,7 @@ class CoverageAdmin(ForCurators, ModelAdmin):
             else AddForm(initial=request.GET.dict())
         )
         outcomes = form.register() if form.is_valid() else []
-        if outcomes and not form.errors:
+        if form.is_valid():
             location = self._announce(request, outcomes)
             # The upload's script would follow a redirect itself, and use up the messages.
             return (
@@ -242,14 +272,11 @@ class CoverageAdmin(ForCurators, ModelAdmin):
 
     def _announce(self, request: HttpRequest, outcomes: list[Outcome]) -> str:
         """Says what became of the files, and returns where to go next."""
-        for outcome in [each for each in outcomes if each.problem][:20]:
-            self.message_user(request, complaint(outcome), messages.WARNING)
-        counts = Counter(outcome.verdict for outcome in outcomes)
-        self.message_user(
-            request,
-            f"Files: {', '.join(f'{count} {verdict}' for verdict, count in counts.items())}.",
-        )
-        identifier, *others = {outcome.identifier for outcome in outcomes if outcome.identifier}
+        if not outcomes:
+            self.message_user(request, "The folder is empty, and is watched for files.")
+            return reverse("admin:coverages_origin_changelist")
+        announce(request, outcomes)
+        identifier, *others = {outcome.identifier for outcome in outcomes if outcome.is_served}
         if others:
             return reverse("admin:coverages_coverage_changelist")
         return reverse(

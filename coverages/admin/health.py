@@ -2,7 +2,11 @@
 
 from collections.abc import Sequence
 
+from django.db.models import QuerySet
+
+from .. import models
 from ..raster.sources.source import NETCDF, Source
+from ..registration.survey import Member, Survey
 
 STATES = ("missing", "damaged", "changed", "fine")
 LARGE = 4096  # cells a side, from which a file's layout matters
@@ -11,6 +15,21 @@ LARGE = 4096  # cells a side, from which a file's layout matters
 def health(sources: Sequence[Source]) -> str:
     """The worst state of any of them."""
     return min(map(_state, sources), key=STATES.index, default="fine")
+
+
+def ailing(rows: QuerySet[models.Source]) -> dict[str, list[Member]]:
+    """The files that are not fine, by their state, the worst first. It is quick for many."""
+    rows = rows.prefetch_related(None)
+    found = Survey().compare(rows)
+    damaged = [
+        Member(row.pk, row.coverage_id, source.path, row.is_fenced, row.order)
+        for row in rows.filter(damage__isnull=False)
+        if _state(source := row.frozen()) == "damaged"
+    ]
+    known = {member.pk for member in damaged}
+    changed = [member for member in found.changed if member.pk not in known]
+    states = {"missing": found.missing, "damaged": damaged, "changed": changed}
+    return {state: members for state, members in states.items() if members}
 
 
 def _state(source: Source) -> str:

@@ -11,11 +11,13 @@ from .. import revisions
 from ..models import Coverage, Origin, Sighting, Source
 from ..raster.errors import Unusable
 from ..raster.geometry.grid import Grid
-from ..raster.joining.combine import as_step
+from ..raster.joining.series import as_step
 from ..raster.model import Field
 from ..raster.sources import source
 from ..raster.sources.fence import Fence
-from . import origins, rows
+from . import origins
+from .files import File, scan_file
+from .refreshing import refresh
 
 _LAYOUT = ("driver", "details", "block", "depth", "overviews", "dimensions", "reversed")
 _TOLERANCE = 0.01  # of a cell
@@ -53,14 +55,14 @@ def move(old: str, new: str, fence: Fence | None = None) -> Moved:
     for row in Source.objects.filter(_below(route.old)):
         if route.covers(Source.located(row.path)):  # SQLite compares without case
             moving.setdefault(row.coverage_id, []).append(row)
-    listed = Coverage.objects.filter(options__has_key="listing")
-    relisted = {each.pk for each in listed if route.covers(Source.located(each.options["listing"]))}
+    listed = origins.listings()
+    relisted = {pk for pk, path in listed.items() if route.covers(path)}
     folders = [each for each in Origin.objects.all() if route.covers(each.folder)]
     if not (moving or relisted or folders):
         raise Unusable("No coverage has a file at or below the old path.")
     coverages = Coverage.objects.in_bulk([*moving, *relisted])
     for pk in relisted:
-        _require(route(Source.located(coverages[pk].options["listing"])), fence)
+        _require(route(listed[pk]), fence)
     checked = {pk: _check(coverages[pk], each, route, fence) for pk, each in moving.items()}
     with transaction.atomic():
         for pk, coverage in coverages.items():
@@ -69,7 +71,7 @@ def move(old: str, new: str, fence: Fence | None = None) -> Moved:
         _leave_originals(coverages, moving)
     for pk, files in checked.items():
         if any(each.scanned == 0 for each in files.values()):
-            rows.refresh(pk)
+            refresh(pk)
     count = len({row.path for each in moving.values() for row in each})
     return Moved(count, len(folders), sorted(each.identifier for each in coverages.values()))
 
@@ -142,10 +144,7 @@ def _at(path: str, before: source.Source, route: _Route, fence: Fence | None) ->
 def _scanned_copy(coverage: Coverage, grid: Grid, file: source.Source) -> source.Source:
     """The source with its new stamp, if the file holds the raster that was registered."""
     options = coverage.options
-    scans = rows.scan_with(
-        file.path, options.get("crs", ""), file.fence, overrides=options.get("overrides_crs", False)
-    )
-    for scan in scans:
+    for scan in scan_file(File(file.path, True, file.fence, file.order), options):
         found = scan.source
         if found.part == file.part and _is_same(coverage, grid, file, scan):
             file = replace(file, sidecars=found.sidecars)
@@ -216,7 +215,7 @@ def _repoint(coverage: Coverage, files: dict[int, source.Source], route: _Route)
         unique_fields=("id",),
     )
     options = dict(coverage.options)
-    if "listing" in options:
+    if options.get("listing"):
         options["listing"] = route.stored(options["listing"])
     revisions.touch(Coverage.objects.filter(pk=coverage.pk), options=options)
 

@@ -7,11 +7,12 @@ from django.conf import settings
 from django.db import transaction
 
 from ..models import Coverage, Origin, Sighting, Source, Watch
+from ..raster.sources.names import grid_header
 from .options import Options
 from .outcome import Outcome, Verdict
 
 _FOR_SINGLE_FILES = ("title", "crs", "native_format", "visibility")
-_SERVED = (Verdict.ADDED, Verdict.UPDATED, Verdict.UNCHANGED)
+NO_FOLDER = "It remembers no folder, so it gains no files. Add their folder to it once."
 BATCH = 500
 
 
@@ -19,11 +20,10 @@ BATCH = 500
 def remember(paths: Iterable[str | Path], options: Options, outcomes: list[Outcome]) -> None:
     """Notes the folders among `paths`, after `register` has been through them."""
     named = [Path(path).expanduser() for path in paths]
-    folders = [path.resolve() for path in named if path.is_dir()]
+    folders = [path.resolve() for path in named if path.is_dir() and not grid_header(str(path))]
     folders = [each for each in folders if not each.is_relative_to(settings.UPLOADS_DIR)]
-    served = [each for each in outcomes if each.verdict in _SERVED]
-    is_joining = options.series or options.mosaic or options.stack
-    if is_joining or options.replace:
+    served = [each for each in outcomes if each.is_served]
+    if options.joins or options.replace:
         if coverage := _made(served):
             _remember_joined(coverage, folders, options, served)
     elif served or options.watch:
@@ -108,6 +108,18 @@ def main_of(coverage: Coverage) -> Coverage:
     """The coverage that remembers for all those that were made of the same files."""
     main = coverage.options.get("main")
     return (main and Coverage.objects.filter(pk=main).first()) or coverage
+
+
+def listings() -> dict[int, str]:
+    """The path of each VRT that a coverage was made from, by the coverage's key."""
+    found = Coverage.objects.filter(options__has_key="listing").values_list("pk", "options")
+    return {pk: Source.located(options["listing"]) for pk, options in found if options["listing"]}
+
+
+def lacks_folder(coverage: Coverage) -> bool:
+    """Whether it is joined from files that were named one by one, or by an earlier release."""
+    main = main_of(coverage)
+    return main.is_joined and not main.options.get("listing") and not main.origins.exists()
 
 
 def is_below(path: str, folders: Iterable[str | Path]) -> bool:

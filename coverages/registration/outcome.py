@@ -25,6 +25,10 @@ class Outcome:
     was_named: bool = True
     notes: tuple[str, ...] = ()
 
+    @property
+    def is_served(self) -> bool:
+        return self.verdict in (Verdict.ADDED, Verdict.UPDATED, Verdict.UNCHANGED)
+
 
 def refusal(path: str, problem: Unusable, was_named: bool) -> Outcome:
     if was_named or not isinstance(problem, NotRaster) or path.lower().endswith(RASTERS):

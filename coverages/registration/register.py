@@ -19,8 +19,19 @@ def register(
     paths: Iterable[str | Path], options: Options, progress: Progress | None = None
 ) -> list[Outcome]:
     """A bad file is refused and stops no other. Bad options raise Unusable before any is read."""
-    paths, given = list(paths), options.checked()
-    files = [File(path, was_named, options.fence) for path, was_named in files_in(paths).items()]
+    paths = list(paths)
+    return register_files(files_in(paths), paths, options, progress)
+
+
+def register_files(
+    found: dict[str, bool],
+    paths: Iterable[str | Path],
+    options: Options,
+    progress: Progress | None = None,
+) -> list[Outcome]:
+    """For a caller that has `found` the files of the paths, and whether each was named."""
+    given = options.checked()
+    files = [File(path, was_named, options.fence) for path, was_named in found.items()]
     if options.crs and not options.joins:  # among many, it must not move those that know their own
         given["overrides_crs"] = len(files) == 1
     if options.joins or options.replace:

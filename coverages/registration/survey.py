@@ -61,6 +61,8 @@ class Survey:
 
     def _stamp(self, path: str, sidecars: list[str]) -> list[int]:
         stamp: list[int] = []
+        if not os.access(path, os.R_OK):
+            return stamp
         for status in self._statuses(path, map(Source.located, sidecars)):
             stamp += status.st_size, status.st_mtime_ns
         return stamp

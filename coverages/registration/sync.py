@@ -5,8 +5,6 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cache
 
-from django.db import transaction
-
 from ..models import Coverage, Origin, Sighting, Source
 from ..models.source import web_fence
 from ..raster.errors import NeedsCrs, NotRaster, StillWritten, Unusable
@@ -120,12 +118,7 @@ class Sync:
         sightings = _sightings(None, **below)
         stored = Source.objects.filter(**below).values_list("path", flat=True)
         served = set(map(Source.located, stored))
-        served.update(
-            Source.located(options["listing"])
-            for options in Coverage.objects.filter(options__has_key="listing").values_list(
-                "options", flat=True
-            )
-        )
+        served.update(origins.listings().values())
         origins.leave_alone(None, served.intersection(listed) - sightings.keys())
         # Such a folder's files are another origin's to take, with other options.
         others = [
@@ -249,19 +242,6 @@ class Sync:
             and not isinstance(each.problem, StillWritten)
         }
         origins.note(main, list(sightings.values()))
-
-
-@transaction.atomic
-def remove_members(coverage: Coverage, paths: list[str]) -> list[Outcome]:
-    """The files stay on their disk, and no sync brings them back."""
-    main = origins.main_of(coverage)
-    if main.options.get("listing"):
-        raise Unusable("Its files are those that its VRT names. Edit that, and sync.")
-    outcomes = members.update(main, [], paths)
-    main.sightings.filter(may_fit_later=True).delete()
-    origins.leave_alone(main, paths)
-    origins.see_as_single(paths)
-    return outcomes
 
 
 def _sightings(coverage: Coverage | None, **filters: str) -> dict[str, Sighting]:

@@ -22,6 +22,8 @@ def add_together(
     changes = changes_for(coverage, given) | _kind(coverage, options, listings)
     if options.replace:
         changes["options"] = coverage.options | changes.get("options", {}) | {"listing": None}
+        # A CRS that corrected the old file must not move the new ones.
+        changes["options"]["overrides_crs"] = given.get("overrides_crs", False)
     if not (changes.get("options") or coverage.options).get("resample") and given.keys() & set(
         GRID_OPTIONS
     ):

@@ -114,6 +114,10 @@ class CoverageSerializer(serializers.Serializer[Any]):
         help_text="In WGS 84; west is greater than east across the antimeridian."
     )
     axes = AxisSerializer(many=True, source="raster.axes")
+    resampling = serializers.CharField(
+        source="raster.resampling",
+        help_text="The method that brings files onto its grid; empty if all lie on it.",
+    )
 
     def get_fields(self) -> dict[str, Any]:
         # `fields` cannot be declared above: a serializer has an attribute of that name.
@@ -146,7 +150,17 @@ class RegistrationSerializer(_Strict, serializers.Serializer[Any]):
     visibility = serializers.ChoiceField(Visibility.choices, required=False)
     series = serializers.BooleanField(required=False)
     mosaic = serializers.BooleanField(required=False)
+    stack = serializers.BooleanField(required=False)
     date_pattern = serializers.CharField(required=False)
+    resample = serializers.CharField(
+        required=False, help_text="Admits files on other grids: nearest, linear, cubic or average."
+    )
+    grid_crs = serializers.CharField(required=False)
+    resolution = serializers.FloatField(required=False)
+    replace = serializers.BooleanField(
+        required=False, help_text="Swaps the files of the coverage that id names."
+    )
+    watch = serializers.BooleanField(required=False)
 
 
 class FieldEditSerializer(_Strict, serializers.Serializer[Any]):

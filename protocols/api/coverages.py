@@ -4,6 +4,8 @@ import math
 from typing import Any
 
 from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework.decorators import action
+from rest_framework.generics import get_object_or_404
 from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -11,17 +13,25 @@ from rest_framework.viewsets import GenericViewSet
 
 from coverages import access, catalogue
 from coverages.catalogue import Description, Viewer
-from coverages.models import Coverage
-from coverages.models.source import web_fence
+from coverages.models import Coverage, Source
 from coverages.raster.errors import Refusal, Unusable
 from coverages.raster.geometry.grid import Box
-from coverages.registration import Options, Verdict, register
+from coverages.registration import Options, Verdict, origins
+from coverages.registration.removing import remove_members
 from coverages.registration.roots import allowed_files
+from coverages.registration.sync import Sync
+from coverages.registration.web import register_on_server
 from coverages.retrieval import describe
 
 from ..client import site_of
 from .coverage_serializers import CoverageSerializer, EditSerializer, RegistrationSerializer
 from .errors import ErrorSerializer
+from .file_serializers import (
+    MemberSerializer,
+    RegisteredSerializer,
+    SyncedSerializer,
+    SyncSerializer,
+)
 from .paging import Paging
 
 
@@ -30,6 +40,13 @@ class StaffEdit(BasePermission):
 
     def has_permission(self, request: Request, view: Any) -> bool:
         return request.method in SAFE_METHODS or bool(getattr(request.user, "is_staff", False))
+
+
+class StaffOnly(BasePermission):
+    message = "Only staff may see or change a coverage's files."
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        return bool(getattr(request.user, "is_staff", False))
 
 
 class CoverageViews(GenericViewSet[Coverage]):
@@ -85,23 +102,29 @@ class CoverageViews(GenericViewSet[Coverage]):
 
     @extend_schema(
         request=RegistrationSerializer,
-        responses={201: CoverageSerializer, 200: CoverageSerializer, 400: ErrorSerializer},
+        responses={201: RegisteredSerializer, 200: RegisteredSerializer, 400: ErrorSerializer},
     )
     def create(self, request: Request) -> Response:
-        """Registers a file, or a folder as a series or mosaic, from GRIDHOUSE_ROOTS."""
+        """Registers a file, or a folder as a series, mosaic or stack, from GRIDHOUSE_ROOTS."""
         form = RegistrationSerializer(data=request.data)
         form.is_valid(raise_exception=True)
         given = dict(form.validated_data)
         path = given.pop("path")
+        options = Options(**given, is_strict=True)
         try:
-            files = allowed_files(path)
-            if len(files) > 1 and not (given.get("series") or given.get("mosaic")):
-                raise Unusable("This folder has several files. Name one, or set series or mosaic.")
-            outcomes = register(files, Options(**given, fence=web_fence(), is_strict=True))
+            if not (options.joins or options.replace) and len(allowed_files(path)) > 1:
+                raise Unusable(
+                    "This folder has several files. Name one, or set series or mosaic, or stack."
+                )
+            outcomes = register_on_server(path, options)
+            served = [outcome for outcome in outcomes if outcome.is_served]
+            if not served:
+                raise Unusable("There is no raster file in that folder.")
         except Unusable as problem:
             raise Refusal("InvalidParameterValue", str(problem), "path") from None
-        body = self._shown(outcomes[0].identifier)
-        is_new = any(outcome.verdict == Verdict.ADDED for outcome in outcomes)
+        context = self.get_serializer_context() | {"outcomes": outcomes}
+        body = RegisteredSerializer(self._find(served[0].identifier), context=context).data
+        is_new = not options.replace and any(each.verdict == Verdict.ADDED for each in served)
         return Response(body, 201 if is_new else 200, headers={"Location": body["url"]})
 
     @extend_schema(
@@ -121,6 +144,55 @@ class CoverageViews(GenericViewSet[Coverage]):
     def destroy(self, request: Request, pk: str) -> Response:
         """Files that were registered in place stay where they are."""
         Coverage.objects.filter(pk=self._find(pk).pk).delete()
+        return Response(status=204)
+
+    @extend_schema(
+        request=SyncSerializer,
+        responses={200: SyncedSerializer, 400: ErrorSerializer},
+        parameters=[OpenApiParameter("id", str, "path")],
+    )
+    @action(detail=True, methods=["post"])
+    def sync(self, request: Request, pk: str) -> Response:
+        """Takes in new files, reads changed ones again and drops those that have vanished."""
+        coverage = Coverage.objects.get(pk=self._find(pk).pk)
+        form = SyncSerializer(data=request.data, partial=True)
+        form.is_valid(raise_exception=True)
+        if "watch" in form.validated_data:
+            (origins.watch if form.validated_data["watch"] else origins.unwatch)(coverage)
+        synced = {
+            "files": Sync().coverage(coverage),
+            "watch": origins.watch_of(coverage) is not None,
+            "notes": [origins.NO_FOLDER] if origins.lacks_folder(coverage) else [],
+        }
+        return Response(SyncedSerializer(synced).data)
+
+    @extend_schema(
+        responses=MemberSerializer(many=True),
+        parameters=[
+            OpenApiParameter("id", str, "path"),
+            OpenApiParameter("search", description="Part of a path."),
+        ],
+    )
+    @action(detail=True, permission_classes=[StaffOnly])
+    def members(self, request: Request, pk: str) -> Response:
+        """The coverage's files."""
+        search = request.query_params.get("search", "").replace("\0", "")
+        rows = Source.objects.filter(coverage=self._find(pk).pk, path__icontains=search)
+        page = self.paginate_queryset(rows.order_by("path", "pk"))
+        return self.get_paginated_response(MemberSerializer(page, many=True).data)
+
+    @extend_schema(
+        responses={204: None, 400: ErrorSerializer},
+        parameters=[OpenApiParameter("id", str, "path"), OpenApiParameter("member", int, "path")],
+    )
+    @action(detail=True, methods=["delete"], url_path="members/<int:member>", url_name="member")
+    def remove_member(self, request: Request, pk: str, member: int) -> Response:
+        """The file stays on its disk, and no sync brings it back."""
+        row = get_object_or_404(Source.objects.filter(coverage=self._find(pk).pk), pk=member)
+        try:
+            remove_members(row.coverage, [Source.located(row.path)])
+        except Unusable as problem:
+            raise Refusal("InvalidParameterValue", str(problem), "member") from None
         return Response(status=204)
 
 

@@ -42,6 +42,9 @@ class Command(BaseCommand):
             write_report(self.stdout, outcomes)
         else:
             self.stdout.write("Nothing has changed.")
+        for target in targets or Coverage.objects.defer("axes"):
+            if isinstance(target, Coverage) and origins.lacks_folder(target):
+                self.stdout.write(f"note      {target}: {origins.NO_FOLDER}")
         if given["watch"]:
             for target in targets or _all():
                 origins.watch(target)
