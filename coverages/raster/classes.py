@@ -67,6 +67,18 @@ def coloured_by(classes: Classes, palette: Palette) -> Classes:
     )
 
 
+def fields_keeping_palette(raster: Raster) -> tuple[Field, ...]:
+    """For a stack, which has no palette: a field without classes gets one for each colour."""
+    first, *further = raster.fields
+    palette = list(raster.palette)
+    while palette and not any(palette[-1][:3]):  # a TIFF's is padded with black
+        palette.pop()
+    if first.classes or len(palette) > MAX_CLASSES:
+        return raster.fields
+    rows = ((value, "", hex_colour(colour)) for value, colour in enumerate(palette))
+    return replace(first, classes=gathered(rows, first.dtype)), *further
+
+
 def colour_table(raster: Raster) -> Palette:
     """The palette with the classes' colours in it. Classes alone make one if all are coloured."""
     field = raster.fields[0]

@@ -18,7 +18,6 @@ from coverages.raster import classes, tags
 from coverages.raster.encoders import tiff_sign
 from coverages.raster.model import Category
 from coverages.registration import refresh
-from coverages.revisions import touch
 from tests.coverages.test_admin import page_of, submit
 from tests.support.files import DAYS, LAT, LON, SHARED, UTM, need, write_netcdf, write_tiff
 from tests.support.gdal import gdal
@@ -209,10 +208,12 @@ def test_clients_read_a_coverage_with_classes(start, tmp_path, monkeypatch):
     assert find(service.getDescribeCoverage("c"), "Class") == ["Sea", "Land"]
 
 
-def test_resampling_is_declared(wcs, client, tmp_path):
-    add(write_tiff(tmp_path / "c.tif"))
-    assert find(wcs.describe().xml, "Resampling") == []
-    touch(Coverage.objects.all(), resampling="cubic")
+def test_resampling_is_declared(wcs, client, shown, tmp_path):
+    add(write_tiff(tmp_path / "a.tif"), "--stack", "--id", "c", "--resample", "cubic")
+    assert (find(wcs.describe().xml, "Resampling"), shown()["resampling"]) == ([], "")
+    coarse = write_tiff(tmp_path / "b.tif", CELLS, UTM @ UTM.scale(5))
+    add(coarse, "--stack", "--id", "c")
+    assert shown()["resampling"] == "cubic"
     assert "the cubic method" in find(wcs.describe().xml, "Resampling")[0]
     assert "the cubic method" in client.get("/coverages/c/").text
 
@@ -376,6 +377,31 @@ def test_a_mosaic_claims_what_all_its_files_say(listed, shown, tmp_path):
         "",
     )
     assert listed() == [(1, "Sea", ""), (3, "Rock", "")]
+
+
+def test_a_series_gains_the_classes_of_a_later_file(wcs, listed, tmp_path):
+    sea = {"CLASS_1": "Sea", "CLASS_1_COLOUR": "#0000ff"}
+    add(tagged(tmp_path / "2020.tif", sea), "--series", "--id", "c")
+    later = tagged(tmp_path / "2021.tif", {"CLASS_2": "Ice", "CLASS_2_COLOUR": "#eeeeff"})
+    add(later, "--series", "--id", "c")
+    assert listed() == [(1, "Sea", "#0000ff"), (2, "Ice", "#eeeeff")]
+    with opened(wcs.get('ansi("2021-01-01")', format="image/tiff")) as file:
+        assert (file.tags(1)["CLASS_1"], file.colormap(1)[2]) == ("Sea", (238, 238, 255, 255))
+
+
+@pytest.mark.parametrize("name", ["Sea", ""])
+def test_a_stacked_field_keeps_its_classes_and_palette(wcs, tmp_path, name):
+    def edit(file):
+        file.write_colormap(1, {1: (0, 0, 255, 255)})
+        file.update_tags(1, **({"CLASS_1": name} if name else {}))
+
+    write_tiff(tmp_path / "a_red.tif", CELLS.astype("uint16"))
+    write_tiff(tmp_path / "a_scene.tif", CELLS, edit=edit)
+    add(tmp_path, "--stack", "--id", "c")
+    with opened(wcs.get(rangesubset="scene")) as file:
+        assert (file.tags(1).get("CLASS_1", ""), file.colormap(1)[1]) == (name, (0, 0, 255, 255))
+    with opened(wcs.get()) as file:
+        assert (file.tags(1), file.tags(2)["CLASS_1_COLOUR"]) == ({}, "#0000ff")
 
 
 def test_tags_are_bounded_and_the_licence_comes_first():

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .. import dates
+from .. import classes, dates
 from ..geometry.grid import Grid, Window
-from ..model import Axis, Field, Raster, Size
+from ..model import Axis, Classes, Field, Raster, Size
 from ..sources.source import Scan
 from .gaps import has_gaps
 from .rules import Member, Rules
@@ -100,10 +100,20 @@ def _fields(
     for field in (field for group in groups for field in group[0].fields):
         stored[field.name].setdefault(field.storage, field)
     return tuple(
-        _holding(_with_shared_tags(described[name][0], described[name]), [*stored[name].values()])
+        _merged(described[name], [*stored[name].values()])
         for name in dict.fromkeys([*earlier, *described])
         if name in stored
     )
+
+
+def _merged(described: list[Field], owns: list[Field]) -> Field:
+    """One field with the tags that all its files share, and the classes that any of them has."""
+    field = _holding(_with_shared_tags(described[0], described), owns)
+    found: Classes = ()
+    for each in described:
+        is_unpacked = each.classes and each.is_packed and not field.is_packed
+        found = classes.united(found, (each.as_real(field.dtype) if is_unpacked else each).classes)
+    return replace(field, classes=found)
 
 
 def _holding(field: Field, owns: list[Field]) -> Field:
