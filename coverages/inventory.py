@@ -1,7 +1,7 @@
 """What a process knows of a coverage's sources. After an edit it fetches only what changed."""
 
 import threading
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 from .models import Coverage, Source
 from .raster.errors import SourceChanged
@@ -49,9 +49,15 @@ class Inventory:
             if len(loaded) > MAX_LOADED:
                 self._loaded = {}
             for start in range(0, len(missing), 500):
-                rows = Source.objects.filter(pk__in=missing[start : start + 500]).order_by()
+                rows = _rows(missing[start : start + 500])
                 loaded.update(((row.pk, row.serial), row.frozen()) for row in rows)
         try:
             return [loaded[key] for key in keys]
         except KeyError:  # it has changed since
             raise SourceChanged from None
+
+
+def _rows(pks: list[int]) -> Iterable[Source]:
+    """In plain SQL, since composing the query would take as long as a small trim does."""
+    marks = ", ".join(["%s"] * len(pks))
+    return Source.objects.raw(f"SELECT * FROM {Source._meta.db_table} WHERE id IN ({marks})", pks)

@@ -18,9 +18,11 @@ from ..model import Block, Cells, Mask
 from ..sources.readers import reader_of
 from ..sources.source import Selection
 
-Cut = tuple[
-    range, slice, slice
-]  # a chunk along one axis, what is wanted of it, and where that goes
+SMALL = 128 * 128  # cells; such a file is one chunk, which outlasts its handle
+OVERHEAD = 2000  # bytes, of a chunk's key and objects
+
+# A chunk along one axis, what is wanted of it, and where that goes.
+Cut = tuple[range, slice, slice]
 
 
 class ChunkCache:
@@ -43,10 +45,12 @@ class ChunkCache:
         source = selection.source
         depth = source.depth or (1,) * len(selection.steps)
         chunk_shape = (*depth, *source.block[::-1])
+        if is_small := math.prod(shape) <= SMALL:
+            chunk_shape = tuple(shape)
         chunk_bytes = math.prod(chunk_shape) * len(out) * out.itemsize
         # Strips are too thin to be worth a step each, and large chunks would empty the cache.
         is_thin = math.prod(chunk_shape[:-1]) < 64 or math.prod(chunk_shape) < 64 * 64
-        if is_thin or chunk_bytes * 8 > self.capacity:
+        if (is_thin and not is_small) or chunk_bytes * 8 > self.capacity:
             return reader_of(source.driver).read(selection, out)
         col, row, width, height = selection.window
         wanted = *selection.steps, range(row, row + height), range(col, col + width)
@@ -119,7 +123,7 @@ def _decode(selection: Selection, spans: tuple[range, ...], dtype: np.dtype[np.g
 
 
 def _bytes(chunk: Block) -> int:
-    return chunk.cells.nbytes + (0 if chunk.valid is None else chunk.valid.nbytes)
+    return OVERHEAD + chunk.cells.nbytes + (0 if chunk.valid is None else chunk.valid.nbytes)
 
 
 CACHE = ChunkCache()

@@ -61,7 +61,7 @@ class Location:
     def name(self) -> str:
         return vsi.in_zip(self.path, self.entry) if self.entry else self.path
 
-    @property
+    @cached_property
     def stem(self) -> str:
         return os.path.splitext(without_gz(self.name))[0]
 

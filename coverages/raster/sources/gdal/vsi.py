@@ -28,9 +28,14 @@ def in_zip(path: str, entry: str) -> str:
 
 def open_file(name: str) -> IO[bytes] | None:
     if not name.startswith(_ZIP):
-        return open(name, "rb") if os.path.isfile(name) else None
+        is_there = os.access(name, os.F_OK)  # most sidecars are not, and this says so quickest
+        return open(name, "rb") if is_there and os.path.isfile(name) else None
     handle = _open(os.fsencode(name), b"rb")
     return io.BufferedReader(_Entry(handle)) if handle else None
+
+
+def is_file(name: str) -> bool:
+    return start(name, 0) is not None if name.startswith(_ZIP) else os.path.isfile(name)
 
 
 def start(name: str, size: int = 1024) -> bytes | None:
