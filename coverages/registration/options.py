@@ -50,7 +50,8 @@ class Options:
             if self.native_format:
                 given["native_format"] = find_format(self.native_format).media_type
             if self.resample:
-                given["resample"] = interpolation_named(self.resample)
+                method = "nearest" if self.resample == "near" else self.resample  # as gdalwarp
+                given["resample"] = interpolation_named(method)
         except ValidationError as error:
             raise Unusable(f"The {name} will not do. {error.messages[0]}") from None
         except Refusal as refusal:

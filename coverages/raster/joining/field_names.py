@@ -9,6 +9,7 @@ from pathlib import PurePath
 from ..geometry.grid import Grid
 from ..sources.source import Scan, stored_as
 from ..text import ncname
+from .naming import undated
 from .rules import Base, Member, Rules
 
 Words = tuple[str, ...]
@@ -20,17 +21,15 @@ _ENDINGS = re.compile(r"(\.[a-z][a-z0-9]*)?(\.(gz|zip))?$", re.IGNORECASE)
 
 def named(scans: list[Scan], rules: Rules, base: Base | None) -> list[Scan]:
     """Files of one time and place differ only by field, so they are compared with each other."""
-    slots: dict[Hashable, list[int]] = defaultdict(list)
-    for index, scan in enumerate(scans):
-        slots[_slot(scan.source.dates, scan.raster.grid, rules)].append(index)
+    slots: dict[Hashable, list[Scan]] = defaultdict(list)
+    for scan in scans:
+        slots[_slot(scan.source.dates, scan.raster.grid, rules)].append(scan)
     kept = _kept_by_slot(base, rules, {scan.source.dates for scan in scans}) if base else {}
     namer = _Namer(rules, base, [scan.source.path for scan in scans[:50]])
-    renamed = list(scans)
-    # The fullest slots say most about the names.
+    renamed: list[Scan] = []
+    # The fullest slots say most about the names and their order.
     for slot in sorted(slots, key=lambda slot: -len(slots[slot]) - len(kept.get(slot, ()))):
-        together = [scans[index] for index in slots[slot]]
-        for index, scan in zip(slots[slot], namer.name(together, kept.get(slot, [])), strict=True):
-            renamed[index] = scan
+        renamed += namer.name(slots[slot], kept.get(slot, []))
     return renamed
 
 
@@ -55,7 +54,7 @@ class _Namer:
 
     def name(self, scans: list[Scan], kept: list[Member]) -> Iterable[Scan]:
         files = [_file(scan) for scan in scans] + [member.path for member in kept]
-        differing = _differing(files)
+        differing = _differing(files, self._rules.is_series)
         taken = {field.name for member in kept for field in member.fields}
         claims = Counter((_names(scan), scan.source.positions) for scan in scans)
         for scan, words in zip(scans, differing, strict=False):
@@ -100,9 +99,16 @@ class _Namer:
 
     def _lone_key(self, scan: Scan) -> str:
         """For a file with no other of its time and place."""
-        words = _differing([_file(scan), *self._sample])[0]
-        undated = [word for word in words if not re.search(r"\d{4}", word)]
-        return "_".join(undated or _words(_file(scan))[-1:])
+        is_scene = self._rules.is_series or self._rules.is_mosaic
+        names = list(map(_undated_words if is_scene else _words, [_file(scan), *self._sample]))
+        words = [word for word in _own_words(names)[0] if not re.search(r"\d{4}", word)]
+        return "_".join(words or names[0][-1:])
+
+
+def _undated_words(path: str) -> Words:
+    """A name that is only a date gives way to its folder's."""
+    parts = reversed(PurePath(_ENDINGS.sub("", path)).parts)
+    return next(filter(None, (_split(ncname(undated(part), "")) for part in parts)), ())
 
 
 def _file(scan: Scan) -> str:
@@ -141,20 +147,29 @@ def _is_within(some: Words, words: Words) -> bool:
     return bool(some) and all(word in remaining for word in some)
 
 
-def _differing(paths: list[str]) -> list[Words]:
+def _differing(paths: list[str], is_dated: bool) -> list[Words]:
     """Each path's own words. Folders count only where the names are the same."""
-    names = [_words(path) for path in paths]
+    names = list(map(_undated_words if is_dated else _words, paths))
     if len(set(names)) < len(set(paths)):
         names = [_words(path, folders=3) for path in paths]
+    return _own_words(names)
+
+
+def _own_words(names: list[Words]) -> list[Words]:
     if len(set(map(len, names))) == 1:
         places = [at for at, words in enumerate(zip(*names, strict=True)) if len(set(words)) > 1]
         return [tuple(name[at] for at in places) for name in names]
     shortest = min(map(len, names))
-    start = _shared(names, shortest - 1)
-    end = _shared([name[::-1] for name in names], shortest - 1 - start)
+    start = _shared(names, shortest)
+    end = _shared([name[::-1] for name in names], shortest - start)
+    if start + end == shortest > 0:  # the shortest name keeps a word, and rather not a number
+        if end and (not start or names[0][start - 1].isdigit()):
+            end -= 1
+        else:
+            start -= 1
     return [name[start : len(name) - end] for name in names]
 
 
 def _shared(names: list[Words], most: int) -> int:
     """How many words all the names start with."""
-    return next((at for at in range(most) if len({name[at] for name in names}) > 1), max(most, 0))
+    return next((at for at in range(most) if len({name[at] for name in names}) > 1), most)

@@ -21,7 +21,8 @@ def hidden_files(
     for at in range(first_new, len(members)):
         new = members[at]
         near = [other for other in index.find(new.window, steps[at]) if other != at]
-        if upper := next((members[other] for other in near if _hides(members[other], new)), None):
+        above = (members[other] for other in near if _hides(members[other], new))
+        if upper := max(above, key=lambda member: member.rank, default=None):
             yield new.path, f"{basename(upper.path)} hides it wholly, wherever that has data.{cure}"
         for other in near:
             if other < first_new and _hides(new, members[other]):

@@ -42,12 +42,12 @@ def join(rules: Rules, scans: list[Scan], base: Base | None = None) -> Joined:
     fitting, taken = Fitting(rules, template, anchor, kept), []
     for scan in scans:
         try:
-            placed, note = fitting.add(scan)
+            placed, notes = fitting.add(scan)
         except Unusable as problem:
             joined.problems[scan.source.path] = problem
             continue
         taken.append(placed)
-        joined.notes[scan.source.path] += [note] if note else []
+        joined.notes[scan.source.path] += notes
     joined.sources = sorted((scan.source for scan in taken), key=lambda source: source.rank)
     members = [*kept, *map(Member.of, joined.sources)]
     if members:

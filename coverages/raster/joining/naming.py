@@ -37,13 +37,16 @@ _MONTH_NAME = re.compile(rf"(?<![a-z])({_MONTHS}|oct(ober)?|(nov|dec)(ember)?)(?
 # These name the day of processing too, after the day of the picture.
 _PRODUCT = re.compile(
     r"(?:L[COTEM]0\d_(?:L[12][A-Z]{2}|CU|AK|HI)_\d{6}_(\d{8})_\d{8}_0\d"
-    r"|S2[A-D]_MSIL[12][AC]_(\d{8}T\d{6})_)"
+    r"|S2[A-D]_MSIL[12][AC]_(\d{8}T\d{6})_"
+    r"|S2[A-D]_T?\d\d?[A-Z]{3}_(\d{8}(?:T\d{6})?)_(?:\d+_)?L[12][AC])"
 )
+# What comes before the band in their names: the satellite, the tile and the processing.
+_SCENE = re.compile(rf"^{_PRODUCT.pattern}(_T[12]|_RT)?|^T\d\d[A-Z]{{3}}(?=_\d{{8}}T)")
 _CURE = "Say how the names are dated with --date-pattern, such as %Y%m%d."
 
 
 def date_in_name(path: str, pattern: str = "") -> str:
-    name = PurePath(path).name
+    name = "/".join(PurePath(path).parts[-1 - pattern.count("/") :])
     found = _by_pattern(name, pattern) if pattern else _by_product(name) or _by_spelling(name)
     if not (found or pattern):  # its folder may be named for the product
         found = _by_product(path)
@@ -52,6 +55,13 @@ def date_in_name(path: str, pattern: str = "") -> str:
     if not found:
         raise Unusable(f"Its name has no date{f' like {pattern}' if pattern else ''}. {_CURE}")
     return found.pop()
+
+
+def undated(name: str) -> str:
+    """What a name says beside its date and scene."""
+    name = _SCENE.sub("", name)
+    spelling = next((each for each in _SPELLINGS if each.search(name)), None)
+    return spelling.sub("_", name) if spelling else name
 
 
 def _by_pattern(name: str, pattern: str) -> set[str]:
@@ -71,7 +81,7 @@ def _by_pattern(name: str, pattern: str) -> set[str]:
 
 def _by_product(text: str) -> set[str]:
     match = _PRODUCT.search(text)
-    return _by_spelling(match[1] or match[2]) if match else set()
+    return _by_spelling(match[1] or match[2] or match[3]) if match else set()
 
 
 def _by_spelling(name: str) -> set[str]:

@@ -302,10 +302,10 @@ def _check_values(band: Band, placement: Placement, raster: Raster) -> None:
 def _is_nodata_of(field: Field, text: str | None, band: Band | None = None) -> bool:
     if text is None and band and len(band.placements) == 1:
         return True  # with nothing beneath it, the file need not be transparent
-    if text is None or field.nodata is None:
-        return text is None and field.nodata is None
     try:
-        value = nodata_value(text, field.dtype)
+        value = None if text is None else nodata_value(text, field.dtype)
     except (ValueError, OverflowError):
-        return False
+        value = None  # no cell can hold it, as with -10000 in bytes
+    if value is None or field.nodata is None:
+        return value is None and field.nodata is None
     return value == field.nodata or (math.isnan(value) and math.isnan(field.nodata))
