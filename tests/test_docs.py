@@ -1,5 +1,6 @@
 """The manual's examples run, and what it links to exists."""
 
+import itertools
 import re
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import sys
 import pytest
 from affine import Affine
 
-from .support.files import TOP, UTM, program, write_tiff
+from .support.files import DAYS, LAT, LON, TOP, UTM, noise, program, write_netcdf, write_tiff
 from .support.server import Server
 
 PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
@@ -26,6 +27,25 @@ def examples():
                 yield pytest.param(language, text, id=f"{page.stem}-{number}")
 
 
+def write_archives(folder):
+    """For the recipes of adding.md."""
+    for day in ("20200315", "20200331"):
+        for band in ("SR_B4", "ST_B10"):
+            write_tiff(folder / f"landsat/LC08_L2SP_008059_{day}_20200825_02_T1_{band}.TIF")
+    for band, factor in (("B04_10m", 1), ("B11_20m", 2)):
+        cells, place = noise((1, 30 // factor, 40 // factor)), UTM @ Affine.scale(factor)
+        write_tiff(folder / f"sentinel/T33UUP_20200315T101031_{band}.tif", cells, place)
+    for zone, east in ((33, 735_000), (34, 264_000)):
+        place = Affine(10, 0, east, 0, -10, 5_000_000)
+        write_tiff(folder / f"zones/{zone}.tif", transform=place, crs=f"EPSG:326{zone}")
+    write_tiff(folder / "snow/2020/03/15/depth.tif")
+    (folder / "climate").mkdir()
+    for name, day in itertools.product(("tmin", "tmax"), (0, 1)):
+        coordinates = {"time": ([day], DAYS[1]), "lat": LAT, "lon": LON}
+        variable = tuple(coordinates), noise((1, 4, 5)), {"scale_factor": 0.1 + day}
+        write_netcdf(folder / f"climate/{name}_{day}.nc", coordinates, {name: variable})
+
+
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
@@ -33,6 +53,7 @@ def demo(tmp_path_factory):
     for name in ("rasters/a", "ndvi/2020-03-15", "ndvi/2020-03-16", "rain/01-02-2020", "tiles/a"):
         write_tiff(folder / f"{name}.tif")
     write_tiff(folder / "tiles/b.tif", transform=UTM @ Affine.translation(40, 0))
+    write_archives(folder)
     server = Server(folder, ROOTS=folder).serve("--demo")
     server.environment |= {
         "TOKEN": server.run("token", "admin").stdout.strip(),
@@ -46,7 +67,7 @@ def demo(tmp_path_factory):
 
 @pytest.mark.parametrize(("language", "text"), list(examples()))
 def test_the_example_runs(demo, language, text):
-    for name in set(re.findall(r"\b(?:curl|gdalinfo|gdal_translate)\b", text)):
+    for name in set(re.findall(r"\b(?:curl|gdalbuildvrt|gdalinfo|gdal_translate)\b", text)):
         program(name)
     text = text.replace("http://127.0.0.1:8000", demo.url)
     command = ["bash", "-c", STRICT + text] if language == "sh" else [sys.executable, "-c", text]
