@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import shutil
 import struct
 from contextlib import contextmanager
 from pathlib import Path
@@ -362,6 +363,14 @@ def test_attributes_of_a_cube_that_a_subset_leaves_true(wcs, tmp_path):
     variable = wcs.get(format="netCDF").netcdf["v"]
     assert set(own) & set(variable.ncattrs()) == {"weights", "run", "cell_methods"}
     assert (variable.weights.tolist(), variable.run) == ([0.1, 2], 7)
+
+
+def test_a_dbase_table_in_a_zip(listed, tmp_path):
+    path = write_tiff(tmp_path / "all" / "maps" / "a.tif", CELLS)
+    write_dbase(f"{path}.vat.dbf", {"VALUE": "N", "NAME": "C"}, [(1, "Море")], "cp1251")
+    Path(f"{path}.vat.cpg").write_text("1251")
+    add(shutil.make_archive(tmp_path / "c", "zip", tmp_path / "all"))
+    assert listed() == [(1, "Море", "")]
 
 
 def test_a_mosaic_claims_what_all_its_files_say(listed, shown, tmp_path):

@@ -15,11 +15,12 @@ from ...text import printable
 from ..meaning import explained
 from ..names import without_gz
 from ..source import Scan
-from . import tables
+from . import tables, vsi
 from .dataset import ERRORS
+from .location import Location
 
 
-def with_meaning(scan: Scan, dataset: DatasetReader) -> Scan:
+def with_meaning(scan: Scan, dataset: DatasetReader, location: Location) -> Scan:
     raster, notes = scan.raster, list(scan.notes)
     shared = _tags(dataset, 0)
     is_single = len(raster.fields) == 1
@@ -29,7 +30,7 @@ def with_meaning(scan: Scan, dataset: DatasetReader) -> Scan:
     inherited = of_bands if is_single else ("units", "unit")
     handed_down = tuple(pair for pair in shared if pair[0].lower() in inherited)
 
-    source, dbase = scan.source, _dbase_beside(scan.source.path)
+    source, dbase = scan.source, _dbase_beside(location.name)
     if dbase and os.path.lexists(code_page := tables.code_page_file(dbase)):
         source = replace(source, sidecars=(*source.sidecars, code_page))
 
@@ -82,7 +83,8 @@ def _bands(dataset: DatasetReader) -> dict[int, Element]:
 
 def _dbase_beside(path: str) -> str | None:
     name = without_gz(path)
-    return next(filter(os.path.isfile, (f"{name}.vat.dbf", f"{name}.VAT.DBF")), None)
+    spellings = f"{name}.vat.dbf", f"{name}.VAT.DBF"
+    return next((each for each in spellings if vsi.is_file(each)), None)
 
 
 def _listed(

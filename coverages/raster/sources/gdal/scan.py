@@ -21,7 +21,7 @@ from ..names import WORLD_FILES
 from ..notes import not_served
 from ..source import Scan, Source
 from . import dataset as gdal
-from . import int64, vsi
+from . import int64, text_grids, vsi
 from .location import Location
 from .meaning import with_meaning
 
@@ -43,6 +43,7 @@ def scan_raster(location: Location, name: str, crs: Crs | None) -> Scan:
             )
         if any(dtype.startswith("complex") for dtype in dataset.dtypes):
             raise Unusable("Its cells are complex numbers. Split them into real bands first.")
+        notes = (*text_grids.check(dataset), *_pages(dataset))
         grid = _grid(dataset, crs)
         # A file that was cut short fails at its last cell.
         dataset.read(
@@ -73,7 +74,7 @@ def scan_raster(location: Location, name: str, crs: Crs | None) -> Scan:
             overviews=overviews,
             block=dataset.block_shapes[0][::-1],
         )
-        return with_meaning(Scan(raster, source, notes=_pages(dataset)), dataset)
+        return with_meaning(Scan(raster, source, notes=notes), dataset, location)
 
 
 def _sidecars(dataset: DatasetReader, location: Location) -> tuple[str, ...]:

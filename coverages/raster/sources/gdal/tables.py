@@ -1,8 +1,8 @@
 """Classes in a raster attribute table, whether GDAL's or a dBASE file of ArcGIS's."""
 
 import codecs
+import io
 import math
-import os
 import re
 import struct
 from contextlib import suppress
@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 
 from ...classes import gathered, hex_colour
 from ...model import Classes
+from . import vsi
 
 MAX_ROWS = 2**16 + 1
 
@@ -61,19 +62,19 @@ def gdal_columns(table: Element) -> list[Column]:
 
 def dbase_columns(path: str) -> list[Column]:
     """Raises ValueError for a file that is not a whole table."""
-    with open(path, "rb") as file:
+    with vsi.open_file(path) or io.BytesIO() as file:
         head = file.read(32)
         if len(head) < 32:
             raise ValueError("it is not a dBASE table")
         count, head_bytes, row_bytes = struct.unpack_from("<IHH", head, 4)
         if head_bytes <= 32 or not row_bytes:
             raise ValueError("it is not a dBASE table")
-        if head_bytes + count * row_bytes > os.fstat(file.fileno()).st_size:
-            raise ValueError("it is damaged or incomplete")
         if count > MAX_ROWS or count * row_bytes > 2**26:
             raise ValueError("it is too long")
         layout = file.read(head_bytes - 32)
         rows = [file.read(row_bytes) for _ in range(count)]
+    if len(layout) + sum(map(len, rows)) < head_bytes - 32 + count * row_bytes:
+        raise ValueError("it is damaged or incomplete")
     rows = [row for row in rows if not row.startswith(b"*")]  # the mark of a deleted one
     encoding = _declared_encoding(path) or _CODE_PAGES.get(head[29], "utf-8")
     columns, start = [], 1
@@ -91,11 +92,9 @@ def code_page_file(path: str) -> str:
 
 
 def _declared_encoding(path: str) -> str:
-    beside = code_page_file(path)
     with suppress(OSError, LookupError, ValueError):
-        if os.path.isfile(beside):
-            with open(beside, "rb") as file:
-                name = file.read(40).decode("ascii").strip().removeprefix("ANSI ")
+        if text := vsi.start(code_page_file(path), 40):
+            name = text.decode("ascii").strip().removeprefix("ANSI ")
             b"a".decode(name, "replace")  # refuses a codec that is not for text
             return codecs.lookup(name).name
     return ""
