@@ -11,10 +11,13 @@ from ..raster.sources.names import RASTERS, VECTORS, grid_header, is_hidden, is_
 __all__ = ["RASTERS", "files_in", "is_sidecar"]
 
 
-def files_in(paths: Iterable[str | Path]) -> dict[str, bool]:
+def files_in(
+    paths: Iterable[str | Path], passed_over: dict[str, str] | None = None
+) -> dict[str, bool]:
     """Each file's absolute path, and whether it was named rather than found in a folder.
 
-    The folder of an ArcInfo grid counts as a file.
+    The folder of an ArcInfo grid counts as a file. `passed_over` gains the folders that were not
+    entered, each with the reason.
     """
     files: dict[str, bool] = {}
     named = [Path(path).expanduser() for path in paths]
@@ -24,7 +27,7 @@ def files_in(paths: Iterable[str | Path]) -> dict[str, bool]:
         elif grid_header(str(path)):
             files[str(path.resolve())] = True
         elif path.is_dir():
-            for found in _walk(path.resolve()):
+            for found in _walk(path.resolve(), {} if passed_over is None else passed_over):
                 files.setdefault(found, False)
         elif len(named) == 1 or not is_sidecar(path.name):  # a shell's * brings sidecars along
             # A link keeps its own name, so that it can be pointed at a newer file.
@@ -33,13 +36,18 @@ def files_in(paths: Iterable[str | Path]) -> dict[str, bool]:
     return files
 
 
-def _walk(top: Path) -> Iterator[str]:
-    for folder, folders, names in os.walk(top):
+def _walk(top: Path, passed_over: dict[str, str]) -> Iterator[str]:
+    def note_unlisted(error: OSError) -> None:
+        passed_over[error.filename] = f"This folder cannot be listed: {error.strerror}."
+
+    for folder, folders, names in os.walk(top, onerror=note_unlisted):
         folders[:] = sorted(
             name
             for name in folders
             if not is_hidden(name) and Path(folder, name) != settings.DATA_DIR
         )
+        for link in filter(os.path.islink, (os.path.join(folder, name) for name in folders)):
+            passed_over[link] = "A link to a folder is not followed. Name it to add its files."
         if grid_header(folder):
             yield folder
             names = [name for name in names if not name.lower().endswith(".adf")]

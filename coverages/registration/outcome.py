@@ -36,6 +36,13 @@ def refusal(path: str, problem: Unusable, was_named: bool) -> Outcome:
     return Outcome(path, Verdict.SKIPPED, was_named=False)
 
 
+def with_reasons(passed_over: dict[str, str]) -> list[Outcome]:
+    return [
+        Outcome(path, Verdict.SKIPPED, was_named=False, notes=(reason,))
+        for path, reason in passed_over.items()
+    ]
+
+
 def raise_first(outcomes: list[Outcome]) -> None:
     for outcome in outcomes:
         if problem := outcome.problem:

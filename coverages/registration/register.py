@@ -10,7 +10,7 @@ from .discovery import files_in
 from .files import File, Progress
 from .listings import is_listing
 from .options import Options
-from .outcome import Outcome, raise_first, refusal
+from .outcome import Outcome, raise_first, refusal, with_reasons
 from .separate import add_separately
 from .together import add_listing, add_together
 
@@ -20,7 +20,9 @@ def register(
 ) -> list[Outcome]:
     """A bad file is refused and stops no other. Bad options raise Unusable before any is read."""
     paths = list(paths)
-    return register_files(files_in(paths), paths, options, progress)
+    passed_over: dict[str, str] = {}
+    outcomes = register_files(files_in(paths, passed_over), paths, options, progress)
+    return outcomes + with_reasons(passed_over)
 
 
 def register_files(
