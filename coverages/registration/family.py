@@ -3,9 +3,11 @@
 from collections import defaultdict
 
 from ..models import Coverage
+from ..raster.joining.parts import are_parts, grouped_parts
 from ..raster.joining.sets import grouped, tokens, tokens_of
 from ..raster.sources.source import Scan
 from ..raster.text import ncname, unique
+from .options import rules_of
 from .rows import TakenIdentifiers
 
 MAIN = ""  # in place of a sibling's suffix
@@ -64,7 +66,7 @@ class Routes:
             others = [scan for scan in scans if scan is not own and self._main.is_joined]
             cure = "To serve them, add all the files again with --replace."
             return [f"{_names(others)} are not in this coverage. {cure}"] if others else []
-        groups = grouped(scans)
+        groups = grouped_parts(scans, rules_of(self._main)) if are_parts(scans) else grouped(scans)
         routes = [self._known_route(group) for group in groups]
         if MAIN not in routes and routes[0] is None:
             routes[0] = MAIN

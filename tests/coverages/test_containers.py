@@ -115,6 +115,36 @@ def test_zipped_and_gzipped_files_make_a_series(wcs, tmp_path):
         same(answer.raster.cells, noise(seed=seed))
 
 
+def test_the_entries_of_zips_make_a_stacked_series(wcs, tmp_path):
+    for year in (2020, 2021):
+        bands = {f"s{year}_B{n}.tif": tiff_bytes(tmp_path, noise(seed=year * n)) for n in (2, 3)}
+        add(write_zip(tmp_path / f"{year}.zip", bands), "--stack", "--series", "--id", "c")
+    for year in (2020, 2021):
+        answer = wcs.get(f'ansi("{year}-01-01")', format="image/tiff", rangesubset="B3,B2")
+        same(answer.raster.cells, np.concatenate([noise(seed=year * n) for n in (3, 2)]))
+
+
+def test_the_entries_of_a_zip_make_a_series(wcs, tmp_path):
+    days = {f"2020-03-0{day}.tif": tiff_bytes(tmp_path, noise(seed=day)) for day in (1, 2)}
+    add(write_zip(tmp_path / "rain_2020.zip", days), "--series", "--id", "c")
+    for day in (1, 2):
+        same(wcs.get(f'ansi("2020-03-0{day}")', format="image/tiff").raster.cells, noise(seed=day))
+
+
+def test_a_zip_of_tiles_makes_a_mosaic_for_each_layer(wcs, tmp_path):
+    tiles = {
+        f"{col}_{layer}.tif": tiff_bytes(
+            tmp_path, noise(seed=col + seed), transform=UTM @ UTM.translation(col, 0)
+        )
+        for col in (0, 40)
+        for seed, layer in enumerate(["dem", "num"])
+    }
+    add(write_zip(tmp_path / "tiles.zip", tiles), "--mosaic", "--id", "c")
+    for seed, coverage in enumerate(["c", "c_0_num"]):
+        expected = np.concatenate([noise(seed=col + seed) for col in (0, 40)], axis=2)
+        same(wcs.get(coverage=coverage).raster.cells, expected)
+
+
 def test_a_gzipped_grid_follows_its_sidecar(wcs, tmp_path):
     (tmp_path / "c.asc.gz").write_bytes(gzip.compress(ASCII.encode("utf-16")))
     (tmp_path / "c.prj").write_text(PRJ)
@@ -222,6 +252,24 @@ def test_a_world_file_is_not_half_read(tmp_path, easting):
     assert "world file" in refusal(write_tiff(tmp_path / "c.tif", transform=None))
 
 
+@pytest.mark.parametrize(
+    ("plain", "marked"), [("400000.5", "400.000,5"), ("1.5", "1,234.5"), ("3 -4.25", "3,4,5")]
+)
+def test_an_ascii_grid_is_not_half_read(tmp_path, plain, marked):
+    (tmp_path / "c.asc").write_text(ASCII.replace(plain, marked))
+    assert f"'{marked}' is not a plain number" in refusal(tmp_path / "c.asc")
+
+
+def test_points_that_are_missing_or_have_further_columns(tmp_path):
+    path = tmp_path / "c.xyz"
+    (tmp_path / "c.prj").write_text(PRJ)
+    path.write_text("x y z\n5 15 1\n15 15 0\n25 15 7\n5 5 3\n25 5 4\n")
+    assert "would be read as 0" in refusal(path)
+    for row, count in {"{} {} 1,5": 0, "{},{},1.5": 0, "{}, {}, 1": 0, "{},{},1,9": 1}.items():
+        path.write_text("".join(f"{row.format(x, y)}\n" for y in (15, 5) for x in (5, 15)))
+        assert len(scanner.scan(str(path))[0].notes) == count
+
+
 def test_a_prj_replaces_a_placeholder_and_an_aux_xml_may_be_in_upper_case(wcs, tmp_path):
     path = write_tiff(tmp_path / "c.tif", crs='LOCAL_CS["unnamed",UNIT["metre",1]]')
     (tmp_path / "c.prj").write_text(PRJ)
@@ -287,7 +335,9 @@ def test_a_folder_names_what_is_not_served(db, tmp_path):
     }
     for name, (content, _) in files.items():
         (tmp_path / name).write_bytes(content)
+    (tmp_path / "latest").symlink_to(tmp_path / ".made")
     printed = add(tmp_path)
+    assert "latest: A link to a folder is not followed" in printed
     for name, (_, cause) in files.items():
         assert name in printed
         assert cause in printed
