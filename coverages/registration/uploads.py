@@ -24,7 +24,7 @@ MAX_ENTRIES = 10_000
 KEPT_FOR = 86400  # seconds that an upload waits for its form to be corrected
 
 _BATCH = re.compile(r"[0-9a-f]{32}")
-_NEVER_KEPT = (".aux", ".rrd")  # Erdas sidecars, which can name other files
+_NEVER_KEPT = (".aux", ".rrd", ".aux.gz", ".rrd.gz")  # Erdas sidecars, which can name other files
 
 
 def stage(files: Iterable[Any]) -> Path:
@@ -78,6 +78,14 @@ def _gather_grid(folder: Path) -> None:
         file.rename(grid / file.name)
 
 
+def _check_inner_zip(path: Path) -> None:
+    """It is read as it is, so nothing can be left out of it."""
+    if path.name.lower().endswith(".zip") and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            if any(name.lower().endswith(_NEVER_KEPT) for name in archive.namelist()):
+                raise Unusable(f"{path.name} holds an .aux or .rrd file. Upload it on its own.")
+
+
 def _unpack(file: Any, folder: Path) -> None:
     try:
         with zipfile.ZipFile(file) as archive:
@@ -104,6 +112,7 @@ def _unpack(file: Any, folder: Path) -> None:
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)
                     with archive.open(entry) as packed, (folder / name).open("xb") as unpacked:
                         shutil.copyfileobj(packed, unpacked, 2**20)
+                    _check_inner_zip(folder / name)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise Unusable(
             f"{file.name} is damaged, encrypted or not a plain zip. Zip the files again."

@@ -187,6 +187,17 @@ def test_grids_and_archives_are_found_in_roots_and_uploads(db, tmp_path, setting
     assert uploads.folders_of(Coverage.objects.get(identifier="grid")) == {batch}
 
 
+def test_no_wrapping_gets_an_erdas_sidecar_into_an_upload(db):
+    def staged(entries):
+        upload = write_zip(io.BytesIO(), entries)
+        upload.name = "all.zip"
+        return os.listdir(uploads.stage([upload]))
+
+    assert staged({"a.tif.gz": "x", "a.AUX.gz": "x"}) == ["a.tif.gz"]
+    with pytest.raises(Unusable, match="on its own"):
+        staged({"inner.zip": write_zip(io.BytesIO(), {"a.aux": "x"}).getvalue()})
+
+
 @pytest.mark.parametrize(
     ("name", "driver"), [("c.grd", "RRASTER"), ("c.xyz", "XYZ"), ("c.gtx", "GTX")]
 )

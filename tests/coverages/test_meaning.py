@@ -367,10 +367,10 @@ def test_attributes_of_a_cube_that_a_subset_leaves_true(wcs, tmp_path):
 
 def test_a_dbase_table_in_a_zip(listed, tmp_path):
     path = write_tiff(tmp_path / "all" / "maps" / "a.tif", CELLS)
-    write_dbase(f"{path}.vat.dbf", {"VALUE": "N", "NAME": "C"}, [(1, "Море")], "cp1251")
+    write_dbase(f"{path}.vat.dbf", {"VALUE": "N", "NAME": "C"}, [(1, "Лёд")], "cp1251")
     Path(f"{path}.vat.cpg").write_text("1251")
     add(shutil.make_archive(tmp_path / "c", "zip", tmp_path / "all"))
-    assert listed() == [(1, "Море", "")]
+    assert listed() == [(1, "Лёд", "")]
 
 
 def test_a_mosaic_claims_what_all_its_files_say(listed, shown, tmp_path):
