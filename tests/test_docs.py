@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import shutil
 import subprocess
 import sys
 
@@ -54,6 +55,9 @@ def demo(tmp_path_factory):
         write_tiff(folder / f"{name}.tif")
     write_tiff(folder / "tiles/b.tif", transform=UTM @ Affine.translation(40, 0))
     write_archives(folder)
+    for name in ("heights", "soil"):
+        write_tiff(folder / f"survey/maps/{name}.tif")
+    shutil.make_archive(folder / "survey", "zip", folder / "survey")
     server = Server(folder, ROOTS=folder).serve("--demo")
     server.environment |= {
         "TOKEN": server.run("token", "admin").stdout.strip(),
