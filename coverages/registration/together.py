@@ -19,7 +19,8 @@ def add_together(
 ) -> list[Outcome]:
     coverage = _target(options)
     files, listings, outcomes = _expanded(files)
-    changes = changes_for(coverage, given) | _kind(coverage, options, listings)
+    changes = changes_for(coverage, given)
+    changes |= _kind(coverage, options, listings)
     if options.replace:
         changes["options"] = coverage.options | changes.get("options", {}) | {"listing": None}
         # A CRS that corrected the old file must not move the new ones.

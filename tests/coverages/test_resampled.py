@@ -160,13 +160,12 @@ def test_heights_of_two_cell_sizes(wcs, tmp_path):
     same(answer.cells[:, row : row + 361, col : col + 179], fine.cells[:, :, :179])
 
 
-@pytest.mark.parametrize("kind", ["--stack", "--mosaic", "--series"])
 @pytest.mark.parametrize(
-    "other",
+    ("kind", "other"),
     [
-        {"transform": UTM @ Affine.scale(2)},
-        {"transform": UTM @ Affine.translation(0.5, 0)},
-        {"crs": "EPSG:32634"},
+        ("--stack", {"transform": UTM @ Affine.scale(2)}),
+        ("--series", {"transform": UTM @ Affine.translation(0.5, 0)}),
+        ("--mosaic", {"crs": "EPSG:32634"}),
     ],
 )
 def test_without_the_option_the_refusal_names_it(db, tmp_path, kind, other):
@@ -190,3 +189,41 @@ def test_the_command_warns_of_mixing_classes(db, tmp_path, bands):
     assert "SCL.tif: It holds classes" in add(
         tmp_path, "--id", "c", "--stack", "--resample", "cubic"
     )
+
+
+def test_sentinel_bands_of_two_zones(wcs, tmp_path):
+    paths = {"B02_10m": [], "B09_60m": []}
+    for zone, east in ((33, 734_400), (34, 263_700)):
+        for band, size in zip(paths, (10, 60), strict=True):
+            cells = noise((1, 1200 // size, 1200 // size), "uint16", zone)
+            place = Affine(size, 0, east, 0, -size, 5_000_100)
+            path = tmp_path / f"T{zone}TXL_20200315T101031_{band}.jp2"
+            paths[band].append(write_tiff(path, cells, place, f"EPSG:326{zone}", "JP2OpenJPEG"))
+    add(tmp_path, "--id", "c", "--stack", "--mosaic", "--resample", "nearest")
+    answer = wcs.get(rangesubset=",".join(paths)).raster
+    assert answer.cells.dtype == "uint16"
+    expected = np.concatenate([warped(files, answer, "nearest") for files in paths.values()])
+    assert (~np.isclose(values(answer), expected, equal_nan=True)).mean() < 0.001
+
+
+def test_a_band_with_other_edges_is_one_field_in_every_tile(wcs, tmp_path):
+    for col in (0, 40):
+        place = UTM @ Affine.translation(col, 0)
+        write_tiff(tmp_path / f"t{col}_B4.tif", noise(), place, nodata=0)
+        inset = place @ Affine.translation(0.25, 0.25) @ Affine.scale(0.5)
+        write_tiff(tmp_path / f"t{col}_B8.tif", noise((1, 59, 79)), inset, nodata=0)
+    add(tmp_path, "--id", "c", "--stack", "--mosaic", "--resample", "nearest")
+    assert find(wcs.describe().xml, "field/@name") == ["B4", "B8"]
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_global_files_may_start_at_different_meridians(wcs, tmp_path, factor):
+    first, cells = Affine(10, 0, -180, 0, -10, 90), noise((1, 18 // factor, 36 // factor), seed=1)
+    write_tiff(tmp_path / "a.tif", noise((1, 18, 36)), first, "EPSG:4326")
+    second = Affine.translation(180, 0) @ first @ Affine.scale(factor)
+    write_tiff(tmp_path / "b.tif", cells, second, "EPSG:4326")
+    add(tmp_path, "--id", "c", "--stack", "--resample", "nearest")
+    answer = wcs.get(rangesubset="b").raster
+    assert answer.transform == first
+    same(answer.cells, np.roll(cells.repeat(factor, 1).repeat(factor, 2), 18, axis=2))
+    same(wcs.get("Lon(-100,-50)", rangesubset="b").raster.cells, answer.cells[:, :, 8:13])

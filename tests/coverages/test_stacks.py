@@ -227,3 +227,27 @@ def test_an_export_of_every_kind_of_join(wcs, tmp_path, client):
     tasks.run(job["id"])
     result = Answer.of(client.get(f"{job['url']}result/")).netcdf
     np.testing.assert_equal({name: real_values(result[name]) for name in expected}, expected)
+
+
+@pytest.mark.parametrize("spelling", ["{tile}_{band}", "{band}_{tile}"])
+def test_a_mosaic_is_stacked_band_by_band(wcs, tmp_path, spelling):
+    expected = {}
+    for band in ("red", "nir"):
+        expected[band] = np.full((30, 90), np.nan)
+        for tile, col in (("west", 0), ("east", 50)):
+            cells, name = noise(seed=[col, *band.encode()]), spelling.format(tile=tile, band=band)
+            write_tiff(tmp_path / f"{name}.tif", cells, UTM @ Affine.translation(col, 0))
+            expected[band][:, col : col + 40] = cells[0]
+        add(tmp_path, "--id", "c", "--stack", "--mosaic")
+    np.testing.assert_equal(variables(wcs), expected)
+    answer = wcs.get().raster  # the fields have the same gaps, so a mask spares their type
+    assert answer.cells.dtype == "int16"
+    same(answer.mask > 0, np.isfinite(list(expected.values())))
+
+
+@pytest.mark.parametrize(("day", "col"), [(2, 0), (1, 40)])
+def test_bands_that_never_meet_stay_apart(wcs, tmp_path, day, col):
+    scene(tmp_path, 1, "SR_B2")
+    scene(tmp_path, day, "SR_B3", col)
+    add(tmp_path, "--id", "c", "--stack", "--series", "--mosaic")
+    assert fields(wcs) == ["B2", "B3"]

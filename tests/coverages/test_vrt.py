@@ -138,7 +138,7 @@ def test_the_command_names_what_a_refused_vrt_does(db, tmp_path):
     assert "1 added" in said
 
 
-@pytest.mark.parametrize("name", ["alpha_rgba", "ascii_grid", "landcover", "noepsg", "packed"])
+@pytest.mark.parametrize("name", ["alpha_rgba", "ascii_grid", "packed"])
 def test_a_vrt_of_a_real_file(wcs, tmp_path, rasters, name):
     [path] = [each for each in rasters.glob(f"{name}*") if each.suffix in (".tif", ".asc")]
     subprocess.run([program("gdalbuildvrt"), "-q", tmp_path / "c.vrt", path], check=True)

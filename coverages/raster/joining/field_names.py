@@ -15,6 +15,7 @@ from .rules import Base, Member, Rules
 Words = tuple[str, ...]
 
 _NO_NAME = re.compile(r"_?(band|layer)?[ _]?\d*", re.IGNORECASE)
+_BAND = re.compile(r"b(and)?\d+a?", re.IGNORECASE)
 _YEAR = re.compile(r"(?<!\d)(1[89]|20)\d\d")
 _ENDINGS = re.compile(r"(\.[a-z][a-z0-9]*)?(\.(gz|zip))?$", re.IGNORECASE)
 
@@ -25,7 +26,7 @@ def named(scans: list[Scan], rules: Rules, base: Base | None) -> list[Scan]:
     for scan in scans:
         slots[_slot(scan.source.dates, scan.raster.grid, rules)].append(scan)
     kept = _kept_by_slot(base, rules, {scan.source.dates for scan in scans}) if base else {}
-    namer = _Namer(rules, base, [scan.source.path for scan in scans[:50]])
+    namer = _Namer(rules, base, scans)
     renamed: list[Scan] = []
     # The fullest slots say most about the names and their order.
     for slot in sorted(slots, key=lambda slot: -len(slots[slot]) - len(kept.get(slot, ()))):
@@ -47,8 +48,9 @@ def _kept_by_slot(base: Base, rules: Rules, dates: set[Words]) -> dict[Hashable,
 
 
 class _Namer:
-    def __init__(self, rules: Rules, base: Base | None, paths: list[str]) -> None:
-        self._rules = rules
+    def __init__(self, rules: Rules, base: Base | None, scans: list[Scan]) -> None:
+        self._rules, self._scans = rules, scans
+        paths = [scan.source.path for scan in scans[:50]]
         self._known = {field.name: field for field in base.raster.fields} if base else {}
         self._sample = [*paths, *(member.path for member in base.members[:50])] if base else paths
 
@@ -99,10 +101,32 @@ class _Namer:
 
     def _lone_key(self, scan: Scan) -> str:
         """For a file with no other of its time and place."""
-        is_scene = self._rules.is_series or self._rules.is_mosaic
-        names = list(map(_undated_words if is_scene else _words, [_file(scan), *self._sample]))
-        words = [word for word in _own_words(names)[0] if not re.search(r"\d{4}", word)]
-        return "_".join(words or names[0][-1:])
+        words_of = _undated_words if self._rules.is_series or self._rules.is_mosaic else _words
+        own, others = words_of(_file(scan)), self._sample
+        if self._rules.is_mosaic:
+            near = [_file(other) for other in self._scans if _is_near(scan, other)]
+            near = [path for path in near[:50] if words_of(path) != own]
+            if not (near or self._known) and (word := _beside_tile(own, map(words_of, others))):
+                return word
+            others = near or others
+        differing = _own_words([own, *map(words_of, others)])[0]
+        return "_".join([word for word in differing if not re.search(r"\d{4}", word)] or own[-1:])
+
+
+def _beside_tile(own: Words, others: Iterable[Words]) -> str:
+    """Where names at different places differ by one word, that is the tile's, not the field's."""
+    tile = _own_words([own, *others])[0]
+    if len(tile) != 1 or _BAND.fullmatch(tile[0]):
+        return ""
+    return next((word for word in reversed(own) if word not in tile), "")
+
+
+def _is_near(scan: Scan, other: Scan) -> bool:
+    """Whether another file lies at about its place, as a band with other edges does."""
+    grid, theirs = scan.raster.grid, other.raster.grid
+    col, row = theirs.transform.cell(*grid.transform.place(grid.width / 2, grid.height / 2))
+    is_on = 0 < col < theirs.width and 0 < row < theirs.height
+    return is_on and grid.crs == theirs.crs
 
 
 def _undated_words(path: str) -> Words:

@@ -70,6 +70,9 @@ class Fitting:
             if not rules.resampling:
                 raise
             window, own_grid = window_around(grid, common), grid
+        if rules.resampling and grid.period and common.period and window.col:
+            # Both run round the globe, from different meridians.
+            window, own_grid = window._replace(col=0, width=common.width), grid
         if rules.is_mosaic and not grid.crs:
             raise Unusable("It has no georeferencing to place it in a mosaic. Add a world file.")
         is_one_cell = (window.width, window.height) == (1, 1) != (grid.width, grid.height)

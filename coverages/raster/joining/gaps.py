@@ -1,10 +1,11 @@
 """Whether some members leave a part of a coverage empty."""
 
 from collections import defaultdict
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from ..geometry.grid import Window
+from ..geometry.grid import Grid, Window
 from ..model import Raster
 from .placing import fills_window
 from .rules import Member
@@ -26,6 +27,25 @@ def has_gaps(raster: Raster, whole: Window, members: list[Member]) -> bool:
         return True
     partial = {frozenset(windows) for windows in by_date.values() if whole not in windows}
     return not all(_covers(whole, windows) for windows in partial)
+
+
+def have_same_gaps(grid: Grid, teams: Iterable[list[Member]]) -> bool:
+    """Whether each set of members fills just the places and steps that the others do."""
+
+    def extent(member: Member) -> Hashable:
+        own = member.grid
+        if own is None or fills_window(own, grid):
+            return member.window
+        corners = (
+            own.transform.place(col, row) for col in (0, own.width) for row in (0, own.height)
+        )
+        return own.crs, *corners
+
+    filled = {
+        frozenset((extent(member), member.dates, member.positions) for member in team)
+        for team in teams
+    }
+    return len(filled) == 1
 
 
 def _covers(whole: Window, windows: frozenset[Window]) -> bool:

@@ -12,7 +12,7 @@ from .. import classes, dates
 from ..geometry.grid import Grid, Window
 from ..model import Axis, Classes, Field, Raster, Size
 from ..sources.source import Scan
-from .gaps import has_gaps
+from .gaps import has_gaps, have_same_gaps
 from .rules import Member, Rules
 
 Tagged = TypeVar("Tagged", Field, Raster)
@@ -54,22 +54,31 @@ def outline(
 
 
 def _stacked(raster: Raster, whole: Window, groups: list[list[Member]]) -> Raster:
-    """Fields from different files can share no mask, so each marks its own gaps."""
-    fields = []
-    for field in raster.fields:
-        suppliers = [
-            member
-            for group in groups
-            if any(own.name == field.name for own in group[0].fields)
-            for member in group
-        ]
-        needs_nodata = field.nodata is None and (
-            any(map(_has_mask, suppliers)) or has_gaps(raster, whole, suppliers)
+    """Fields from different files share a mask only if they have the same gaps."""
+    suppliers = defaultdict(list)
+    for group in groups:
+        for own in group[0].fields:
+            suppliers[own.name] += group
+    unmarked = {
+        field.name
+        for field in raster.fields
+        if field.nodata is None
+        and (
+            any(map(_has_mask, suppliers[field.name]))
+            or has_gaps(raster, whole, suppliers[field.name])
         )
-        marked = _with_nodata(field) if needs_nodata else field
-        is_plain = field.colour in ("alpha", "palette")
-        fields.append(replace(marked, colour="undefined") if is_plain else marked)
-    return replace(raster, fields=tuple(fields), is_masked=False, palette=(), is_one_bit=False)
+    }
+    fields = tuple(
+        replace(field, colour="undefined") if field.colour in ("alpha", "palette") else field
+        for field in raster.fields
+    )
+    raster = replace(raster, fields=fields, is_masked=False, palette=(), is_one_bit=False)
+    is_plain = unmarked and not any(_has_mask(member) for group in groups for member in group)
+    if is_plain and have_same_gaps(raster.grid, suppliers.values()):
+        fields, needs_mask = raster.fields_marking_gaps()
+        return replace(raster, fields=fields, is_masked=needs_mask)
+    marked = (_with_nodata(field) if field.name in unmarked else field for field in fields)
+    return replace(raster, fields=tuple(marked))
 
 
 def _has_mask(member: Member) -> bool:

@@ -105,9 +105,9 @@ class Store:
                 shown = self._read_piece(view, piece, cells)
                 for output, plane in zip(outputs, cells, strict=True):
                     wins = ~view.fields[output].missing(plane) & (True if shown is None else shown)
-                    wins |= ~covered[output, *here] if self.shows_through else True
-                    np.copyto(out[output, *here], plane, where=wins)
-                    covered[output, *here] = True
+                    wins |= ~covered[output][here] if self.shows_through else True
+                    np.copyto(out[output][here], plane, where=wins)
+                    covered[output][here] = True
             if not self.shows_through:
                 valid[here] = False
             valid[here] |= True if shown is None else shown
