@@ -55,7 +55,7 @@ def outline(
 
 def _stacked(raster: Raster, whole: Window, groups: list[list[Member]]) -> Raster:
     """Fields from different files share a mask only if they have the same gaps."""
-    suppliers = defaultdict(list)
+    suppliers: dict[str, list[Member]] = defaultdict(list)
     for group in groups:
         for own in group[0].fields:
             suppliers[own.name] += group
