@@ -80,3 +80,17 @@ def test_a_released_folder_answers_as_it_did(restored):
     assert [path for path, stamp in registered.items() if rescanned[path] == stamp] == []
     assert list(differences(ANSWERS, ask(server, tokens) | job)) == []
     assert "Traceback" not in server.log
+
+
+def test_released_coverages_are_synced_and_moved(start):
+    server = start()
+    sql = restore(server, "sqlite.sql")
+    with closing(sqlite3.connect(server.data / "gridhouse.sqlite3")) as database:
+        database.executescript(sql)
+        registered = stamps(database)
+        assert "Nothing has changed" in server.run("sync").stdout
+        assert stamps(database) == registered
+        # Copies have new modification times, so each is compared with what the release stored.
+        shutil.copytree(server.folder / "rasters", server.folder / "new", copy_function=shutil.copy)
+        server.run("move", "rasters", "new")
+        assert set(stamps(database)) == {path.replace("/rasters/", "/new/") for path in registered}

@@ -62,8 +62,11 @@ def remarks(outcomes: list[Outcome]) -> list[str]:
 def announce(request: HttpRequest, outcomes: list[Outcome]) -> None:
     refused = [each for each in outcomes if each.verdict == Verdict.REFUSED]
     said = remarks(outcomes)
-    for text in [*map(complaint, refused[:MAX_TOLD]), *said[:MAX_TOLD]]:
-        messages.warning(request, text)
+    # The admin capitalises each message, so none starts with a file's name.
+    for outcome in refused[:MAX_TOLD]:
+        messages.warning(request, f"Refused {complaint(outcome)}")
+    for text in said[:MAX_TOLD]:
+        messages.warning(request, f"Note on {text}")
     if said[MAX_TOLD:]:
         messages.warning(request, f"There are {len(said) - MAX_TOLD} more such notes.")
     counts = Counter(outcome.verdict for outcome in outcomes)

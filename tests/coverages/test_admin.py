@@ -7,7 +7,6 @@ import zipfile
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.test import Client
 from lxml import html
 
 from coverages.models import Coverage, Export, Token
@@ -19,21 +18,6 @@ VRT = (
     '<VRTDataset rasterXSize="40" rasterYSize="30"><VRTRasterBand dataType="Int16" band="1">'
     "<SimpleSource><SourceFilename>{}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"
 )
-
-
-@pytest.fixture
-def curator(db, django_user_model):
-    """Staff, with no permission of Django's."""
-    client = Client()
-    client.force_login(django_user_model.objects.create_user("curator", is_staff=True))
-    return client
-
-
-@pytest.fixture
-def root(tmp_path, settings):
-    settings.ROOTS = [tmp_path / "root"]
-    (tmp_path / "root").mkdir()
-    return tmp_path / "root"
 
 
 def upload(curator, *files, **fields):
