@@ -156,7 +156,7 @@ def flag_numbers(text: str, dtype: str) -> list[float]:
 
 def as_tags(field: Field) -> dict[str, str]:
     """For a GeoTIFF's band, since GDAL keeps category names only in a second file."""
-    tags = {}
+    tags: dict[str, str] = {}
     for value, name, colour in field.classes:
         stem = f"CLASS_{number(value).replace('+', '')}"
         tags |= {stem: name, f"{stem}_COLOUR": colour}

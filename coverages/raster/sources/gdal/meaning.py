@@ -25,7 +25,7 @@ def with_meaning(scan: Scan, dataset: DatasetReader, location: Location) -> Scan
     shared = _tags(dataset, 0)
     is_single = len(raster.fields) == 1
     # Some programs put on the file what belongs to its bands.
-    of_bands = ("units", "unit", "long_name", "standard_name")
+    of_bands: tuple[str, ...] = ("units", "unit", "long_name", "standard_name")
     of_bands += ("flag_values", "flag_masks", "flag_meanings", "flag_colors")
     inherited = of_bands if is_single else ("units", "unit")
     handed_down = tuple(pair for pair in shared if pair[0].lower() in inherited)

@@ -19,7 +19,8 @@ _copies = Pool(16)  # each holds on to temporary files
 
 def read(selection: Selection, out: Cells) -> Mask | None:
     source, overview = selection.source, selection.overview
-    planes = out[:, *(0 for _ in selection.steps)]  # such a file is one step of a series
+    only_step: tuple[Any, ...] = (0,) * len(selection.steps)  # such a file is one step of a series
+    planes = out[:, *only_step]
     key = source.path, source.part, source.fence, selection.version, overview
     pool = _copies if Location.of(source).endings else _pool
     try:
