@@ -154,7 +154,7 @@ def _block(variable: Any, selection: Selection) -> Cells:
         start = size - spans[axis].stop if axis in source.reversed else spans[axis].start
         index.append(slice(start, start + len(spans[axis])))
     cells: Cells = np.asarray(variable[tuple(index)]).astype(cell_type(variable), copy=False)
-    cells = np.flip(cells, [source.dimensions.index(axis) for axis in source.reversed])
+    cells = np.flip(cells, tuple(source.dimensions.index(axis) for axis in source.reversed))
     # A file that is dated by its name lacks the series' time.
     axes = [*range(2, len(spans)), 1, 0]
     cells = cells.transpose(
