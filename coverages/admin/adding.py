@@ -87,7 +87,7 @@ class AddForm(forms.Form):
         help_text="Admits files of another cell size, alignment or CRS.",
     )
     grid_crs = forms.CharField(
-        label="Grid CRS",
+        label="Grid projection",
         required=False,
         help_text="With resampling, the coverage's CRS. The finest file's if left empty.",
     )

@@ -6,6 +6,7 @@ from typing import Any
 from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
 from django.utils.html import format_html
 
 from ..models import Coverage, Source
@@ -15,6 +16,8 @@ from ..registration.removing import remove_members
 from .base import ForCurators, ModelAdmin, never
 from .health import ailing, health
 from .reports import announce, some
+
+MAX_FILTERED = 30_000  # keys, which is about what SQLite takes in one query
 
 
 class StateFilter(admin.SimpleListFilter):
@@ -26,7 +29,10 @@ class StateFilter(admin.SimpleListFilter):
     def queryset(self, request: HttpRequest, queryset: QuerySet[Source]) -> QuerySet[Source]:
         if not (state := self.value()):
             return queryset
-        return queryset.filter(pk__in=[each.pk for each in ailing(queryset).get(state, ())])
+        keys = [each.pk for each in ailing(queryset).get(state, ())]
+        if keys[MAX_FILTERED:]:
+            messages.warning(request, f"Only {MAX_FILTERED:,} of {len(keys):,} are listed.")
+        return queryset.filter(pk__in=keys[:MAX_FILTERED])
 
 
 @admin.register(Source)
@@ -51,9 +57,9 @@ class MemberAdmin(ForCurators, ModelAdmin):
         return Source.objects.prefetch_related("coverage")
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        key = request.GET.get("coverage", "")
-        coverage = Coverage.objects.filter(pk=key).first() if key.isdecimal() else None
-        title = f"Files of {coverage}" if coverage else "Files of every coverage"
+        title = "Files of every coverage"
+        if (key := request.GET.get("coverage", "")).isdecimal():
+            title = f"Files of {get_object_or_404(Coverage, pk=key)}"
         return super().changelist_view(request, {"title": title})
 
     @admin.display(ordering="path")

@@ -28,7 +28,7 @@ _WORDS = {
     "with gridhouse move": "under Move files",
     "Add --series": "Choose a series",
     "Add --resample": "Choose a resampling",
-    "another --grid-crs": "another grid CRS",
+    "another --grid-crs": "another grid projection",
 }
 
 

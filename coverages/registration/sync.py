@@ -160,7 +160,7 @@ class Sync:
         new = [path for path in listed if path not in known]
         if not origin.is_fenced:
             return new
-        allowed = []
+        allowed: list[str] = []
         for path in new:
             try:
                 if self._has_links(os.path.dirname(path)):

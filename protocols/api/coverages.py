@@ -177,8 +177,8 @@ class CoverageViews(GenericViewSet[Coverage]):
     def members(self, request: Request, pk: str) -> Response:
         """The coverage's files."""
         search = request.query_params.get("search", "").replace("\0", "")
-        rows = Source.objects.filter(coverage=self._find(pk).pk, path__icontains=search)
-        page = self.paginate_queryset(rows.order_by("path", "pk"))
+        rows: Any = Source.objects.filter(coverage=self._find(pk).pk, path__icontains=search)
+        page: Any = self.paginate_queryset(rows.order_by("path", "pk"))
         return self.get_paginated_response(MemberSerializer(page, many=True).data)
 
     @extend_schema(
