@@ -29,6 +29,8 @@ class StateFilter(admin.SimpleListFilter):
     def queryset(self, request: HttpRequest, queryset: QuerySet[Source]) -> QuerySet[Source]:
         if not (state := self.value()):
             return queryset
+        if (key := request.GET.get("coverage", "")).isdecimal():  # Django applies that later
+            queryset = queryset.filter(coverage__pk=key)
         keys = [each.pk for each in ailing(queryset).get(state, ())]
         if keys[MAX_FILTERED:]:
             messages.warning(request, f"Only {MAX_FILTERED:,} of {len(keys):,} are listed.")

@@ -1,12 +1,15 @@
 """Comparing a coverage's rows with the disk, quickly enough for 100,000 files."""
 
+import json
 import os
 import time
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, TextField
+from django.db.models.functions import Cast
 
 from ..models import Source
 from ..raster.sources.source import usual_sidecars
@@ -32,6 +35,7 @@ class Survey:
 
     def __init__(self) -> None:
         self._names: dict[str, frozenset[str] | None] = {}
+        self._stems: dict[str, Counter[str]] = {}
 
     def names(self, folder: str) -> frozenset[str] | None:
         """What a folder holds, or None if it cannot be listed."""
@@ -44,12 +48,14 @@ class Survey:
 
     def compare(self, rows: QuerySet[Source]) -> Differences:
         found = Differences(set(), [], [])
-        columns = ("pk", "coverage", "path", "is_fenced", "order", "stamp", "sidecars")
-        for pk, coverage, stored, is_fenced, order, stamp, sidecars in rows.values_list(*columns):
+        # As text, since to parse it would take longer than to look at the file.
+        texts = Cast("stamp", TextField()), Cast("sidecars", TextField())
+        columns = ("pk", "coverage", "path", "is_fenced", "order", *texts)
+        for pk, coverage, stored, is_fenced, order, text, sidecars in rows.values_list(*columns):
             path = Source.located(stored)
             found.paths.add(path)
-            now = self._stamp(path, sidecars)
-            if now == stamp:
+            now = self._stamp(path, [] if sidecars == "[]" else json.loads(sidecars))
+            if str(now) == text or now == (stamp := json.loads(text)):
                 continue
             if now:  # the source has the last word on which sidecars count
                 row = Source.objects.filter(pk=pk).first()
@@ -73,13 +79,20 @@ class Survey:
             statuses = [os.stat(path)]
         except OSError:
             return []
-        folder, _, name = path.rpartition("/")
-        names = self.names(folder) or frozenset()
-        beside = [f"{folder}/{each}" for each in usual_sidecars(name) if each in names]
-        for sidecar in dict.fromkeys((*sidecars, *beside)):
+        for sidecar in dict.fromkeys((*sidecars, *self._beside(path))):
             with suppress(OSError):
                 statuses.append(os.stat(sidecar))
         return statuses
+
+    def _beside(self, path: str) -> list[str]:
+        """The usual sidecars that are there. Each shares its file's name up to the first dot."""
+        folder, _, name = path.rpartition("/")
+        names = self.names(folder) or frozenset()
+        if folder not in self._stems:
+            self._stems[folder] = Counter(each.partition(".")[0] for each in names)
+        if self._stems[folder][name.partition(".")[0]] < 2:
+            return []
+        return [f"{folder}/{each}" for each in usual_sidecars(name) if each in names]
 
     def version(self, path: str) -> list[int]:
         """It differs after anything that could make a refused file good, even a chmod."""

@@ -105,6 +105,14 @@ def test_a_mosaic_shrinks_and_grows(wcs, tmp_path):
     assert answer.transform == UTM @ Affine.translation(10, 0)
 
 
+def test_a_new_sidecar_is_a_change(wcs, tmp_path):
+    add(write_tiff(tmp_path / "c.tif", transform=None))
+    (tmp_path / "c.tfw").write_text("2\n0\n0\n-2\n101\n199\n")
+    assert "1 updated" in run("sync")
+    assert "Nothing has changed" in run("sync")
+    assert wcs.get().raster.transform == Affine(2, 0, 100, 0, -2, 200)
+
+
 def test_a_coverage_with_no_folder_drops_files_and_learns_its_folder(wcs, tmp_path):
     paths = write_days(tmp_path, 1, 2, 3)
     add(*paths, "--id", "c", "--series")
