@@ -1,7 +1,11 @@
 """What a process knows of a coverage's sources. After an edit it fetches only what changed."""
 
+import json
 import threading
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+from django.db import connection
 
 from .models import Coverage, Source
 from .raster.errors import SourceChanged
@@ -57,7 +61,18 @@ class Inventory:
             raise SourceChanged from None
 
 
-def _rows(pks: list[int]) -> Iterable[Source]:
+_COLUMNS = Source._meta.concrete_fields
+_READERS: dict[str, Callable[[Any], Any]] = {"JSONField": json.loads, "BooleanField": bool}
+_READ_AS = [_READERS.get(column.get_internal_type(), lambda value: value) for column in _COLUMNS]
+_NAMES = ", ".join(f'"{column.column}"' for column in _COLUMNS)
+
+
+def _rows(pks: list[int]) -> Iterator[Source]:
     """In plain SQL, since composing the query would take as long as a small trim does."""
     marks = ", ".join(["%s"] * len(pks))
-    return Source.objects.raw(f"SELECT * FROM {Source._meta.db_table} WHERE id IN ({marks})", pks)
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {_NAMES} FROM {Source._meta.db_table} WHERE id IN ({marks})", pks)
+        rows = cursor.fetchall()
+    for row in rows:
+        pairs = zip(_READ_AS, row, strict=True)
+        yield Source(*(None if value is None else read(value) for read, value in pairs))

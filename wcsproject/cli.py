@@ -1,6 +1,7 @@
 """The `gridhouse` command: Django's management commands, on a database that is ready."""
 
 import fcntl
+import gc
 import os
 import sys
 
@@ -19,6 +20,8 @@ _NEED_TABLES = {
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "wcsproject.settings")
+    # Or the collector goes through a large archive's many small objects again and again.
+    gc.set_threshold(50_000)
     try:
         django.setup()
         if _NEED_TABLES.intersection(sys.argv[1:2]) and not {"-h", "--help"}.intersection(sys.argv):

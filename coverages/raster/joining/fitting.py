@@ -29,7 +29,7 @@ class Fitting:
         self._held: dict[Hashable, set[str]] = defaultdict(set)  # dates, by `_layer`
         for fields in {id(member.fields): member.fields for member in kept}.values():
             self._note_fields(fields)
-        for member in kept:
+        for member in kept if rules.is_series or not rules.is_mosaic else ():
             self._note_steps(member)
 
     def add(self, scan: Scan) -> tuple[Scan, list[str]]:
