@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from ..geometry.crs import Crs
 from ..model import Cells, Mask
-from .cf import variables as cf
 from .gdal import contents
 from .gdal import read as gdal_read
 from .names import grid_header
@@ -24,7 +23,9 @@ class Reader:
 
 
 GDAL = Reader(lambda path: True, contents.scan_file, gdal_read.read, is_interleaved=True)
-READERS = {NETCDF: Reader(netcdf.is_netcdf, cf.scan, netcdf.read)}  # by driver; GDAL has the rest
+READERS = {
+    NETCDF: Reader(netcdf.is_netcdf, netcdf.scan, netcdf.read)
+}  # by driver; GDAL has the rest
 
 
 def reader_for(path: str) -> Reader:

@@ -1,4 +1,4 @@
-"""Rasters in a netCDF file, by the CF conventions."""
+"""Rasters in an open dataset with netCDF4's interface, by the CF conventions."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,37 +10,33 @@ from ...errors import Unusable
 from ...geometry.crs import Crs
 from ...model import Field, Raster
 from ...text import ncname, unique
-from ..netcdf import dataset as netcdf
-from ..netcdf.classic import is_truncated
 from ..notes import not_served
-from ..source import NETCDF, Scan, Source
+from ..source import Scan, Source
 from .axes import further_axis, horizontal_grid, kind_of, scalar_date, text_attribute
+from .cells import cell_type, fill_value
 from .meaning import with_meaning
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
 _VARIABLES = "variable", "variables"
 
 
-def scan(path: str, crs: Crs | None) -> list[Scan]:
+def scan(dataset: Any, path: str, driver: str, crs: Crs | None) -> list[Scan]:
     """One raster for each set of variables that share dimensions, the fullest first."""
-    with netcdf.inspect(path) as dataset:
-        if is_truncated(dataset, path):
-            raise Unusable("This netCDF file is incomplete. Copy it again.")
-        groups: dict[tuple[Any, ...], list[Any]] = {}
-        for variable in _data_variables(dataset):
-            key = (
-                variable.group().path,
-                variable.dimensions,
-                text_attribute(variable, "grid_mapping"),
-            )
-            groups.setdefault(key, []).append(variable)
-        scans, problems, notes = [], [], _other_variables(dataset)
-        for variables in sorted(groups.values(), key=lambda group: (-group[0].ndim, -len(group))):
-            try:
-                scans.append(_scan(dataset, path, variables, crs))
-            except Unusable as problem:
-                problems.append(problem)
-                notes += not_served(_VARIABLES, list(map(_full_name, variables)), str(problem))
+    groups: dict[tuple[Any, ...], list[Any]] = {}
+    for variable in _data_variables(dataset):
+        key = (
+            variable.group().path,
+            variable.dimensions,
+            text_attribute(variable, "grid_mapping"),
+        )
+        groups.setdefault(key, []).append(variable)
+    scans, problems, notes = [], [], _other_variables(dataset)
+    for variables in sorted(groups.values(), key=lambda group: (-group[0].ndim, -len(group))):
+        try:
+            scans.append(_scan(dataset, path, driver, variables, crs))
+        except Unusable as problem:
+            problems.append(problem)
+            notes += not_served(_VARIABLES, list(map(_full_name, variables)), str(problem))
     if not scans:
         raise problems[0] if problems else Unusable("It has no variable of two or more dimensions.")
     return [replace(scans[0], notes=(*scans[0].notes, *notes)), *scans[1:]]
@@ -113,7 +109,7 @@ def _coordinate(variable: Any, dimension: str) -> Any:
     return None
 
 
-def _scan(dataset: Any, path: str, variables: list[Any], crs: Crs | None) -> Scan:
+def _scan(dataset: Any, path: str, driver: str, variables: list[Any], crs: Crs | None) -> Scan:
     first = variables[0]
     coordinates = [_coordinate(first, name) for name in first.dimensions]
     kinds = [kind_of(coordinate) for coordinate in coordinates]
@@ -155,7 +151,7 @@ def _scan(dataset: Any, path: str, variables: list[Any], crs: Crs | None) -> Sca
     chunks = _chunks(first)
     source = Source(
         path,
-        NETCDF,
+        driver,
         grid.whole,
         tuple(map(_full_name, variables)),
         dates=scalar_date(auxiliary),
@@ -190,8 +186,8 @@ def _chunks(variable: Any) -> list[int]:
 def _field(variable: Any, name: str) -> Field:
     return Field(
         name,
-        netcdf.cell_type(variable).name,
-        netcdf.fill_value(variable),
+        cell_type(variable).name,
+        fill_value(variable),
         unit=text_attribute(variable, "units"),
         scale=float(np.ravel(getattr(variable, "scale_factor", 1))[0]),
         offset=float(np.ravel(getattr(variable, "add_offset", 0))[0]),
