@@ -12,9 +12,10 @@ from ...model import Field, Raster
 from ...text import ncname, unique
 from ..notes import not_served
 from ..source import Scan, Source
-from .axes import further_axis, horizontal_grid, kind_of, scalar_date, text_attribute
+from .axes import further_axis, kind_of, scalar_date, text_attribute
 from .cells import cell_type, fill_value
 from .meaning import with_meaning
+from .rectilinear import horizontal_grid
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
 _VARIABLES = "variable", "variables"
