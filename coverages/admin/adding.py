@@ -10,6 +10,7 @@ from django.http import HttpRequest, JsonResponse
 from ..models import Visibility
 from ..models.validators import validate_ncname, validate_text
 from ..raster.errors import NeedsCrs, Unusable
+from ..raster.sources.zarr.folder import is_store
 from ..raster.text import MAX_NAME
 from ..registration import Options, Outcome, Verdict, register, roots, uploads
 from ..registration.discovery import is_sidecar
@@ -157,6 +158,10 @@ class AddForm(forms.Form):
         return folder
 
 
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not is_store(str(path))
+
+
 def browse(request: HttpRequest) -> JsonResponse:
     """What an allowed folder holds; the allowed folders themselves at the top."""
     try:
@@ -170,10 +175,14 @@ def browse(request: HttpRequest) -> JsonResponse:
         folder, found = None, list(settings.ROOTS)
     found = sorted(
         (path for path in sorted(found)[:MAX_LISTED] if roots.is_allowed(path)),
-        key=lambda path: not path.is_dir(),
+        key=lambda path: not _is_folder(path),
     )
     entries = [
-        {"name": path.name if folder else str(path), "path": str(path), "is_folder": path.is_dir()}
+        {
+            "name": path.name if folder else str(path),
+            "path": str(path),
+            "is_folder": _is_folder(path),
+        }
         for path in found
     ]
     return JsonResponse({"parent": folder and str(folder.parent), "entries": entries})

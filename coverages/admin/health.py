@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from django.db.models import QuerySet
 
 from .. import models
-from ..raster.sources.source import NETCDF, Source
+from ..raster.sources.source import NETCDF, ZARR, Source
 from ..registration.survey import Member, Survey
 
 STATES = ("missing", "damaged", "changed", "fine")
@@ -43,7 +43,9 @@ def _state(source: Source) -> str:
 
 def advice(sources: Sequence[Source]) -> str:
     large = [
-        source for source in sources if max(source.window[2:]) > LARGE and source.driver != NETCDF
+        source
+        for source in sources
+        if max(source.window[2:]) > LARGE and source.driver not in (NETCDF, ZARR)
     ]
     lacks = {
         "tiles, so small trims are slow": any(

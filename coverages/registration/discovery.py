@@ -7,6 +7,7 @@ from pathlib import Path
 from django.conf import settings
 
 from ..raster.sources.names import RASTERS, VECTORS, grid_header, is_hidden, is_sidecar
+from ..raster.sources.zarr.folder import METADATA, is_store
 
 __all__ = ["RASTERS", "files_in", "is_sidecar"]
 
@@ -16,7 +17,7 @@ def files_in(
 ) -> dict[str, bool]:
     """Each file's absolute path, and whether it was named rather than found in a folder.
 
-    The folder of an ArcInfo grid counts as a file. `passed_over` gains the folders that were not
+    An ArcInfo grid and a Zarr store count as files. `passed_over` gains the folders that were not
     entered, each with the reason.
     """
     files: dict[str, bool] = {}
@@ -26,6 +27,11 @@ def files_in(
             files[str(path.parent.resolve())] = True
         elif grid_header(str(path)):
             files[str(path.resolve())] = True
+        elif path.name in METADATA and is_store(str(path.parent)):
+            files[str(path.parent.resolve())] = True
+        elif is_store(str(path)):
+            named_as = path.parent.resolve() / path.name if path.is_symlink() else path.resolve()
+            files[str(named_as)] = True
         elif path.is_dir():
             for found in _walk(path.resolve(), {} if passed_over is None else passed_over):
                 files.setdefault(found, False)
@@ -41,6 +47,10 @@ def _walk(top: Path, passed_over: dict[str, str]) -> Iterator[str]:
         passed_over[error.filename] = f"This folder cannot be listed: {error.strerror}."
 
     for folder, folders, names in os.walk(top, onerror=note_unlisted):
+        if is_store(folder):
+            folders.clear()
+            yield folder
+            continue
         folders[:] = sorted(
             name
             for name in folders

@@ -8,6 +8,7 @@ from django.db import transaction
 
 from ..models import Coverage, Origin, Sighting, Source, Watch
 from ..raster.sources.names import grid_header
+from ..raster.sources.zarr.folder import is_store
 from .options import Options
 from .outcome import Outcome, Verdict
 
@@ -21,6 +22,7 @@ def remember(paths: Iterable[str | Path], options: Options, outcomes: list[Outco
     """Notes the folders among `paths`, after `register` has been through them."""
     named = [Path(path).expanduser() for path in paths]
     folders = [path.resolve() for path in named if path.is_dir() and not grid_header(str(path))]
+    folders = [each for each in folders if not is_store(str(each))]
     folders = [each for each in folders if not each.is_relative_to(settings.UPLOADS_DIR)]
     served = [each for each in outcomes if each.is_served]
     if options.joins or options.replace:

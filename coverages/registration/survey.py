@@ -2,6 +2,7 @@
 
 import json
 import os
+import stat
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -13,6 +14,7 @@ from django.db.models.functions import Cast
 
 from ..models import Source
 from ..raster.sources.source import usual_sidecars
+from ..raster.sources.zarr.folder import is_store, look
 from .discovery import RASTERS
 
 
@@ -69,7 +71,10 @@ class Survey:
         stamp: list[int] = []
         if not os.access(path, os.R_OK):
             return stamp
-        for status in self._statuses(path, map(Source.located, sidecars)):
+        statuses = self._statuses(path, map(Source.located, sidecars))
+        if statuses and stat.S_ISDIR(statuses[0].st_mode) and is_store(path):
+            return list(look(path).stamp)
+        for status in statuses:
             stamp += status.st_size, status.st_mtime_ns
         return stamp
 
@@ -96,6 +101,8 @@ class Survey:
 
     def version(self, path: str) -> list[int]:
         """It differs after anything that could make a refused file good, even a chmod."""
+        if (store := look(path)).stamp:
+            return [*store.stamp, *store.changed]
         return [
             number
             for status in self._statuses(path, _headers(path))
@@ -104,6 +111,8 @@ class Survey:
 
     def has_settled(self, path: str, seconds: float) -> bool:
         """Whether nobody has touched it for so long. A file that is cut short can look whole."""
+        if seconds and (store := look(path)).stamp:
+            return store.age >= seconds
         return not seconds or all(
             abs(time.time() - status.st_ctime) >= seconds
             for status in self._statuses(path, _headers(path))

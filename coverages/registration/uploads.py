@@ -18,6 +18,7 @@ from django.core.files.storage import FileSystemStorage
 from ..models import Coverage, Source
 from ..raster.errors import Unusable
 from ..raster.sources.names import grid_header
+from ..raster.sources.zarr.folder import is_store
 from ..raster.text import byte_size, unique
 
 MAX_ENTRIES = 10_000
@@ -44,6 +45,8 @@ def stage(files: Iterable[Any]) -> Path:
                 file.close()  # it was only renamed, and would look as if still being written
         if grid_header(str(folder)):
             _gather_grid(folder)
+        elif is_store(str(folder)):
+            _gather_store(folder, PurePosixPath(name).stem)
     except (Unusable, OSError) as problem:
         shutil.rmtree(folder)
         raise (
@@ -76,6 +79,15 @@ def _gather_grid(folder: Path) -> None:
     grid.mkdir()
     for file in folder.glob("*.[aA][dD][fF]"):
         file.rename(grid / file.name)
+
+
+def _gather_store(folder: Path, name: str) -> None:
+    """So does a Zarr store that was zipped from within."""
+    parts = os.listdir(folder)
+    store = folder / unique(name.lstrip(".") or "store", parts)
+    store.mkdir()
+    for part in parts:
+        (folder / part).rename(store / part)
 
 
 def _check_inner_zip(path: Path) -> None:

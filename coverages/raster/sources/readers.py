@@ -9,7 +9,9 @@ from .gdal import contents
 from .gdal import read as gdal_read
 from .names import grid_header
 from .netcdf import dataset as netcdf
-from .source import NETCDF, Scan, Selection
+from .source import NETCDF, ZARR, Scan, Selection
+from .zarr import dataset as zarr
+from .zarr.folder import is_store
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,8 @@ class Reader:
 
 GDAL = Reader(lambda path: True, contents.scan_file, gdal_read.read, is_interleaved=True)
 READERS = {
-    NETCDF: Reader(netcdf.is_netcdf, netcdf.scan, netcdf.read)
+    ZARR: Reader(is_store, zarr.scan, zarr.read),  # first, as the others open their path
+    NETCDF: Reader(netcdf.is_netcdf, netcdf.scan, netcdf.read),
 }  # by driver; GDAL has the rest
 
 

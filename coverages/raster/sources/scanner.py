@@ -14,6 +14,7 @@ from ..errors import Damaged, Unusable
 from ..geometry.crs import Crs
 from .fence import Fence
 from .source import Scan
+from .zarr.folder import look
 
 SECONDS = 8  # of processor time for a file, and one more for each 10 MB
 PATIENCE = 12  # times as long by the clock, for a slow disk or a busy machine
@@ -26,7 +27,7 @@ os.register_at_fork(after_in_child=_idle.clear)
 
 def scan(path: str, crs: Crs | None = None, fence: Fence | None = None) -> list[Scan]:
     """The rasters in a file. `crs` overrides the file's own."""
-    seconds = SECONDS
+    seconds = SECONDS + look(path).files // 10_000  # of a Zarr store
     with suppress(OSError):
         seconds += os.path.getsize(path) // 10**7
     with _slots:

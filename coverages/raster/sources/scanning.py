@@ -15,28 +15,27 @@ from .fence import Fence
 from .names import grid_header
 from .readers import reader_for
 from .source import Scan, stored_as, usual_sidecars
+from .zarr import writers
+from .zarr.folder import is_store
 
 
 def scan_here(path: str, crs: Crs | None, fence: Fence | None) -> list[Scan]:
     """For `scanner`'s children."""
     if fence:
         fence.check((path, *usual_sidecars(path)))
-    file = grid_header(path) or path
-    if not os.path.isfile(file):
+    if not (is_store(path) or os.path.isfile(grid_header(path) or path)):
         raise Unusable("There is no such file.")
     if printable(path) != path:
         raise Unusable("Its name has control characters or is not UTF-8. Rename it.")
     try:
-        with _left_alone(file) as status:
-            if not status.st_size:
-                raise Unusable("The file is empty.")
+        with _settled(path, fence) as ctime:
             scans = reader_for(path).scan(path, crs)
             stamp = scans[0].source.current_stamp()
     except OSError as error:
         raise Unusable(f"The file cannot be read: {error.strerror}.") from None
     if fence:
         fence.check(scans[0].source.watched)
-    noted: dict[str, Any] = {"stamp": stamp, "scanned": status.st_ctime_ns, "fence": fence}
+    noted: dict[str, Any] = {"stamp": stamp, "scanned": ctime, "fence": fence}
     return [_completed(found, noted) for found in scans]
 
 
@@ -50,6 +49,19 @@ def _completed(found: Scan, noted: dict[str, Any]) -> Scan:
         **noted,
     )
     return replace(found, source=source)
+
+
+@contextmanager
+def _settled(path: str, fence: Fence | None) -> Iterator[int]:
+    """Yields the ctime of a file or a store that nobody is writing to."""
+    if is_store(path):
+        with writers.left_alone(path, fence) as look:
+            yield look.changed[0]
+        return
+    with _left_alone(grid_header(path) or path) as status:
+        if not status.st_size:
+            raise Unusable("The file is empty.")
+        yield status.st_ctime_ns
 
 
 @contextmanager

@@ -11,8 +11,10 @@ from ..geometry.grid import Grid, Window
 from ..model import Field, Raster, Size
 from .fence import Fence
 from .names import without_gz
+from .zarr.folder import recent_look
 
 NETCDF = "netCDF"
+ZARR = "Zarr"
 
 
 class Version(NamedTuple):
@@ -73,11 +75,14 @@ class Source:
     @cached_property
     def watched(self) -> tuple[str, ...]:
         """The file, and every sidecar that could give it other georeferencing."""
-        if self.driver == NETCDF:
+        if self.driver in (NETCDF, ZARR):
             return (self.path,)
         return tuple(dict.fromkeys((self.path, *self.sidecars, *usual_sidecars(self.path))))
 
     def version(self) -> Version:
+        if self.driver == ZARR:
+            look = recent_look(self.path, self.stamp)
+            return Version(look.stamp, look.changed)
         stamp: list[int] = []
         changed: list[int] = []
         for path in self.watched:

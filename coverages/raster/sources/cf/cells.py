@@ -56,6 +56,9 @@ def fill_value(variable: Any) -> float | None:
         if declared := _attribute(variable, name):
             return declared[0]
     dtype = cell_type(variable)
+    is_limited = _valid_range(variable) != (-math.inf, math.inf)
+    if not (is_limited or getattr(variable, "has_default_fill", True)):  # Zarr has none
+        return None
     if dtype.itemsize > 1:
         default = np.array(netCDF4.default_fillvals[variable.dtype.str[1:]], variable.dtype)
         return cast(float, default.astype(dtype).item())
