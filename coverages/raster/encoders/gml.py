@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..geometry.crs import INDEX_2D, OGC_CRS
-from ..model import Axis, Block, Category, Field, Raster
+from ..model import Axis, Block, Raster
 from ..reading import BlockReader
 from ..text import escape, number
 from .csv import TEXT_BLOCK
 from .format import About
+from .gml_fields import swe_field
 from .tiff_layout import TiffLayout
 
 NAMESPACES = {
@@ -23,21 +24,11 @@ NAMESPACES = {
 }
 XMLNS = " ".join(f'xmlns:{prefix}="{uri}"' for prefix, uri in NAMESPACES.items())
 
-_TYPES = {
-    **{
-        "uint8": "unsignedByte",
-        "uint16": "unsignedShort",
-        "uint32": "unsignedInt",
-        "uint64": "unsignedLong",
-    },
-    **{"int8": "signedByte", "int16": "signedShort", "int32": "signedInt", "int64": "signedLong"},
-}
 _VOCABULARIES = {
     "dc": "http://purl.org/dc/elements/1.1/",
     "dcterms": "http://purl.org/dc/terms/",
     "gridhouse": "urn:gridhouse",
 }
-_MISSING = "http://www.opengis.net/def/nil/OGC/0/missing"
 
 
 class Gml:
@@ -111,7 +102,7 @@ class Gml:
         )
 
     def range_type(self) -> str:
-        fields = "".join(map(_field, self._raster.fields))
+        fields = "".join(map(swe_field, self._raster.fields))
         return f"<gmlcov:rangeType><swe:DataRecord>{fields}</swe:DataRecord></gmlcov:rangeType>"
 
     def around_range_set(self) -> tuple[str, str]:
@@ -236,38 +227,6 @@ def _coefficients(axis: Axis) -> str:
 
 def _unit_label(axis: Axis) -> str:
     return re.sub(r"^(?![A-Za-z])|[^A-Za-z0-9]+", "_", axis.unit) if axis.unit else "GridSpacing"
-
-
-def _class(each: Category) -> str:
-    colour = f' colour="{each.colour}"' if each.colour else ""
-    return f'<Class value="{number(each.value)}"{colour}>{escape(each.name)}</Class>'
-
-
-def _field(field: Field) -> str:
-    parts = []
-    if (field.scale, field.offset) != (1, 0):  # SWE has no word for packing
-        parts.append(
-            f'<swe:extension><Packing xmlns="urn:gridhouse" scale="{number(field.scale)}" '
-            f'offset="{number(field.offset)}"/></swe:extension>'
-        )
-    if field.classes:  # a swe:Category has no numbers, and clients look for a Quantity
-        classes = "".join(map(_class, field.classes))
-        parts.append(
-            f'<swe:extension><Classes xmlns="urn:gridhouse">{classes}</Classes></swe:extension>'
-        )
-    if field.description:
-        parts.append(f"<swe:description>{escape(field.description)}</swe:description>")
-    if field.nodata is not None:
-        parts.append(
-            f'<swe:nilValues><swe:NilValues><swe:nilValue reason="{_MISSING}">'
-            f"{number(field.nodata)}</swe:nilValue></swe:NilValues></swe:nilValues>"
-        )
-    unit = re.sub(r"[\s:]+", ".", field.unit.strip()) or "1"
-    definition = f"http://www.opengis.net/def/dataType/OGC/0/{_TYPES.get(field.dtype, field.dtype)}"
-    return (
-        f'<swe:field name="{field.name}"><swe:Quantity definition="{definition}">'
-        f'{"".join(parts)}<swe:uom code="{escape(unit)}"/></swe:Quantity></swe:field>'
-    )
 
 
 def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
