@@ -273,17 +273,7 @@ def test_a_geotiff_never_rounds_64_bit_integers(wcs, tmp_path):
     same(wcs.get(format="image/tiff", rangeSubset="b").raster.cells[0], cells)
 
 
-def test_grids_that_cannot_be_served_are_refused_with_the_reason(db, tmp_path):
-    uneven = {"lat": ([40.0, 41, 43, 47], LAT[1]), "lon": LON}
-    assert "unevenly spaced" in add(
-        write_netcdf(tmp_path / "a.nc", uneven, {"v": (("lat", "lon"), PLANE, {})}), fails=True
-    )
-    curved = {
-        "v": ("ji", PLANE, {"coordinates": "p q"}),
-        "p": ("ji", PLANE, LON[1]),
-        "q": ("ji", PLANE, LAT[1]),
-    }
-    assert "curvilinear" in add(write_netcdf(tmp_path / "b.nc", {}, curved), fails=True)
+def test_x_and_y_without_a_grid_mapping_need_a_crs(db, tmp_path):
     plain = {"y": (LAT[0], {"units": "m"}), "x": (LON[0], {"units": "m"})}
     path = write_netcdf(tmp_path / "c.nc", plain, {"v": ("yx", PLANE, {})})
     assert "--crs" in add(path, fails=True)

@@ -23,6 +23,7 @@ def as_step(scan: Scan, pattern: str) -> Scan:
     source = replace(
         source,
         dates=source.dates if source.dates and not pattern else (_named_date(source, pattern),),
+        bounds=() if pattern else source.bounds,
         depth=(1, *source.depth),
         dimensions=tuple(axis + (axis > 1) for axis in source.dimensions),
         reversed=tuple(axis + (axis > 1) for axis in source.reversed),

@@ -1,6 +1,7 @@
 """CF coordinate variables, and the axes beyond x and y."""
 
 import re
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
@@ -115,12 +116,25 @@ def further_axis(variable: Any, name: str, size: int, is_time: bool) -> tuple[Ax
     ), order < 0
 
 
-def scalar_date(auxiliary: list[Any]) -> tuple[str, ...]:
-    """The date of a file that has it as a scalar coordinate."""
-    for variable in auxiliary:
-        if kind_of(variable) == "t" and not variable.ndim and "reference" not in variable.name:
-            return _dates(variable, np.atleast_1d(variable[...]).astype(float))[1]
-    return ()
+def scalar_time(auxiliary: list[Any]) -> tuple[tuple[str, ...], tuple[tuple[float, float], ...]]:
+    """The date of a file that has it as a scalar coordinate, and its bounds in dates.EPOCH."""
+    times = [
+        variable
+        for variable in auxiliary
+        if kind_of(variable) == "t" and not variable.ndim and "reference" not in variable.name
+    ]
+    if not times:
+        return (), ()
+    # cfgrib calls the start of a forecast `time`, and its date `valid_time`.
+    time = min(times, key=lambda each: "reference" in text_attribute(each, "standard_name"))
+    date = _dates(time, np.atleast_1d(time[...]).astype(float))[1]
+    bounds = time.group().variables.get(text_attribute(time, "bounds"))
+    if bounds is not None and bounds.size == 2:
+        with suppress(Unusable, ValueError):  # of no length, or a day that a series' calendar lacks
+            ends = _dates(time, np.sort(np.ravel(bounds[...]).astype(float)))[1]
+            start, end = (dates.seconds(each, dates.GREGORIAN) for each in ends)
+            return date, ((start, end),)
+    return date, ()
 
 
 def _dates(variable: Any, values: Cells) -> tuple[str, tuple[str, ...]]:

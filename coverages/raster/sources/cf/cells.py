@@ -6,13 +6,20 @@ from typing import Any, cast
 import netCDF4
 import numpy as np
 
+from ...geometry.grid import Window
 from ...model import Cells, nodata_value
 from ..source import Selection
+
+TRACK = "track"  # in a source's details: where a moving nest lies on its grid at each time
 
 
 def read(dataset: Any, selection: Selection, out: Cells) -> None:
     for name, nodata, band in zip(selection.bands, selection.nodata, out, strict=True):
-        cells = _block(dataset[name], selection)
+        track = (selection.source.details or {}).get(TRACK)
+        if track:
+            cells = _moving_block(dataset[name], selection, track, nodata)
+        else:
+            cells = _block(dataset[name], selection)
         _mark_missing(cells, dataset[name], nodata)
         band[...] = cells
 
@@ -85,6 +92,22 @@ def _block(variable: Any, selection: Selection) -> Cells:
     return np.expand_dims(
         cells, [at for at, axis in enumerate(axes) if axis not in source.dimensions]
     )
+
+
+def _moving_block(
+    variable: Any, selection: Selection, track: list[list[int]], nodata: float | None
+) -> Cells:
+    window, (times, *others) = selection.window, selection.steps
+    shape = (*map(len, selection.steps), window.height, window.width)
+    cells = np.full(shape, nodata or 0, cell_type(variable))
+    width, height = (variable.shape[selection.source.dimensions.index(axis)] for axis in (0, 1))
+    for at, time in enumerate(times):
+        col, row = track[time]
+        if part := window.clipped(Window(col, row, width, height)):
+            steps = (range(time, time + 1), *others)
+            own = selection._replace(window=part.moved(-col, -row), steps=steps)
+            cells[at, ..., *part.within(window)] = _block(variable, own)[0]
+    return cells
 
 
 def _mark_missing(cells: Cells, variable: Any, nodata: float | None) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +13,15 @@ from pyproj.exceptions import ProjError
 from ...errors import NeedsCrs, Unusable
 from ...geometry.crs import WGS84, Crs, identify
 from .axes import EAST, text_attribute
+from .lookup import geographic_kind
 
+MAPPING_KEYS = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
+_GLOBE_KEYS = {
+    *("earth_radius", "semi_major_axis", "reference_ellipsoid_name", "horizontal_datum_name"),
+    *("crs_wkt", "spatial_ref"),
+}
+_PROJ_KEY = re.compile(r"proj\.?4.*|proj(ection|_?string|_?params)?|(pyproj_)?srs|crs", re.I)
+_NAMES_A_FILE = re.compile(r"\+?(init|\w*grids|file|model)=\S*")
 _METRES = {
     **dict.fromkeys(("m", "meter", "metre"), 1.0),
     **dict.fromkeys(("km", "kilometer", "kilometre"), 1000.0),
@@ -22,15 +31,18 @@ _METRES = {
 _MULTIPLE = re.compile(r"(\d+\.?\d*(?:e[-+]?\d+)?)?\s*(.*)", re.DOTALL)  # such as "100 km"
 
 
-def stated_crs(x: Any, mapping: Any) -> Crs:
+def stated_crs(x: Any, mapping: Any, globe: dict[str, float] | None = None) -> Crs:
+    """`x` is None where there is no such coordinate, and `globe` adds to the mapping."""
     attributes = (
         {} if mapping is None else {name: mapping.getncattr(name) for name in mapping.ncattrs()}
     )
-    if attributes.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"} and attributes != {
+    if attributes.keys() & MAPPING_KEYS and attributes != {
         "grid_mapping_name": "latitude_longitude"
     }:
         for name in attributes.keys() & {"false_easting", "false_northing"}:
-            attributes[name] = _false_origin(attributes[name], _metres(x, mapping) or 1.0)
+            unit = None if x is None else _metres(x, mapping)
+            attributes[name] = _false_origin(attributes[name], unit or 1.0)
+        attributes |= globe or {}
         plain = (
             (name, np.asarray(value).tolist())
             for name, value in attributes.items()
@@ -41,12 +53,40 @@ def stated_crs(x: Any, mapping: Any) -> Crs:
                 (name, tuple(value) if isinstance(value, list) else value) for name, value in plain
             )
         )
-    names = {x.name.lower(), text_attribute(x, "standard_name")}
-    if EAST.fullmatch(text_attribute(x, "units").lower()) or names & {"lon", "longitude"}:
+    if x is not None and (geographic_kind(x) or EAST.fullmatch(text_attribute(x, "units").lower())):
         return WGS84
     raise NeedsCrs(
         "Its x and y have no grid mapping. Name their CRS with --crs, such as EPSG:32633."
     )
+
+
+def in_group(group: Any) -> list[Any]:
+    """Its grid mappings, whether or not a variable refers to them."""
+    return [each for each in group.variables.values() if MAPPING_KEYS & set(each.ncattrs())]
+
+
+def proj_strings(*owners: Any) -> list[Crs]:
+    """The CRSs in attributes such as `proj4_string`, which are no part of CF."""
+    found = []
+    for owner in (each for each in owners if each is not None):
+        for name in filter(_PROJ_KEY.fullmatch, owner.ncattrs()):
+            text = _NAMES_A_FILE.sub("", text_attribute(owner, name))
+            if text.startswith("+") and "+proj=" in text:
+                with suppress(Unusable):
+                    found.append(identify(f"{text} +type=crs"))
+    return found
+
+
+def on_globe_of(x: Any, mapping: Any, other: Crs) -> Crs | None:
+    """The mapping's projection on another's ellipsoid, if it states none itself."""
+    ellipsoid = other.proj.ellipsoid
+    if mapping is None or ellipsoid is None or _GLOBE_KEYS & set(mapping.ncattrs()):
+        return None
+    globe = {
+        "semi_major_axis": ellipsoid.semi_major_metre,
+        "semi_minor_axis": ellipsoid.semi_minor_metre,
+    }
+    return stated_crs(x, mapping, globe)
 
 
 @lru_cache(maxsize=64)  # PROJ takes a good part of a second, and a series repeats one mapping

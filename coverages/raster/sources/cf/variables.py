@@ -8,39 +8,51 @@ import numpy as np
 
 from ...errors import Unusable
 from ...geometry.crs import Crs
-from ...model import Field, Raster
+from ...model import Axis, Field, Raster
 from ...text import ncname, unique
 from ..notes import not_served
 from ..source import Scan, Source
-from .axes import further_axis, kind_of, scalar_date, text_attribute
-from .cells import cell_type, fill_value
+from . import wrf
+from .axes import further_axis, kind_of, scalar_time, text_attribute
+from .cells import TRACK, cell_type, fill_value
+from .lookup import auxiliaries, coordinate, full_name, is_numeric
+from .mappings import MAPPING_KEYS
 from .meaning import with_meaning
-from .rectilinear import horizontal_grid
+from .placement import Placement, Placer
+from .unserved import why_no_grid
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
 _VARIABLES = "variable", "variables"
 
 
 def scan(dataset: Any, path: str, driver: str, crs: Crs | None) -> list[Scan]:
-    """One raster for each set of variables that share dimensions, the fullest first."""
+    """One raster for each set of variables that share dimensions and place, the fullest first."""
+    placer = Placer(crs)
     groups: dict[tuple[Any, ...], list[Any]] = {}
     for variable in _data_variables(dataset):
-        key = (
-            variable.group().path,
-            variable.dimensions,
-            text_attribute(variable, "grid_mapping"),
-        )
-        groups.setdefault(key, []).append(variable)
+        if not placer.is_coordinate(variable):
+            mapping = text_attribute(variable, "grid_mapping")
+            key = variable.group().path, variable.dimensions, mapping, placer.outcome(variable)
+            groups.setdefault(key, []).append(variable)
     scans, problems, notes = [], [], _other_variables(dataset)
     for variables in sorted(groups.values(), key=lambda group: (-group[0].ndim, -len(group))):
         try:
-            scans.append(_scan(dataset, path, driver, variables, crs))
+            placement = placer.placement(variables[0])
+            scans.append(_scan(dataset, path, driver, variables, placement))
+            notes += (note for note in placement.notes if note not in notes)
         except Unusable as problem:
             problems.append(problem)
-            notes += not_served(_VARIABLES, list(map(_full_name, variables)), str(problem))
+            notes += not_served(_VARIABLES, list(map(full_name, variables)), str(problem))
     if not scans:
-        raise problems[0] if problems else Unusable("It has no variable of two or more dimensions.")
+        raise _main_problem(dataset, problems)
     return [replace(scans[0], notes=(*scans[0].notes, *notes)), *scans[1:]]
+
+
+def _main_problem(dataset: Any, problems: list[Unusable]) -> Unusable:
+    """A list of cells has only one dimension, and is still the reason to give."""
+    lists = (why_no_grid(variable) for variable in _variables(dataset) if variable.ndim == 1)
+    flat = Unusable("It has no variable of two or more dimensions.")
+    return problems[0] if problems else next(filter(None, lists), flat)
 
 
 def _variables(group: Any) -> Iterator[Any]:
@@ -59,7 +71,7 @@ def _variables(group: Any) -> Iterator[Any]:
 
 def _obstacle(variable: Any) -> str:
     """Why a variable cannot be a field; empty if it can."""
-    if not (isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf"):
+    if not is_numeric(variable):
         return "A field holds numbers."
     if variable.ndim < 2:
         return "A field has at least two dimensions."
@@ -74,12 +86,10 @@ def _other_variables(dataset: Any) -> list[str]:
     """Notes on those that are neither fields nor coordinates."""
     by_obstacle: dict[str, list[str]] = {}
     for variable in _variables(dataset):
-        is_coordinate = variable.dimensions == (variable.name,)
-        is_mapping = not {"grid_mapping_name", "crs_wkt", "spatial_ref"}.isdisjoint(
-            variable.ncattrs()
-        )
+        is_coordinate = variable.dimensions == (variable.name,) or _is_an_axis(variable)
+        is_mapping = not MAPPING_KEYS.isdisjoint(variable.ncattrs())
         if (obstacle := _obstacle(variable)) and not (is_coordinate or is_mapping):
-            by_obstacle.setdefault(obstacle, []).append(_full_name(variable))
+            by_obstacle.setdefault(obstacle, []).append(full_name(variable))
     return [
         note
         for obstacle, names in by_obstacle.items()
@@ -87,62 +97,41 @@ def _other_variables(dataset: Any) -> list[str]:
     ]
 
 
-def _full_name(variable: Any) -> str:
-    return f"{variable.group().path}/{variable.name}".lstrip("/")
+def _is_an_axis(variable: Any) -> bool:
+    """Whether it gives a dimension its positions, under another name."""
+    if variable.name == "Times":
+        return "MAP_PROJ" in variable.group().ncattrs()
+    found = coordinate(variable, variable.dimensions[0]) if variable.ndim == 1 else None
+    return found is not None and found.name == variable.name
 
 
-def _lookup(group: Any, name: str) -> Any:
-    """A variable of this group or the nearest one above it."""
-    while group is not None and name not in group.variables:
-        group = group.parent
-    return None if group is None else group.variables[name]
+def _further_axes(variable: Any, placement: Placement) -> dict[int, tuple[Axis, bool]]:
+    """By their index among its dimensions, time first, each with whether it is stored reversed."""
+    names = variable.dimensions
+    further = sorted(set(range(len(names))) - {names.index(placement.x), names.index(placement.y)})
+    coordinates = {index: coordinate(variable, names[index]) for index in further}
+    axes: dict[int, tuple[Axis, bool]] = {}
+    if further and (time := wrf.time_axis(variable, names[further[0]])):
+        axes[further.pop(0)] = time, False
+    for index in sorted(further, key=lambda index: kind_of(coordinates[index]) != "t"):
+        taken = [*placement.grid.labels, *(axis.label for axis, _ in axes.values())]
+        name = unique(ncname(names[index], "axis"), taken)
+        is_time = kind_of(coordinates[index]) == "t" and not axes
+        axes[index] = further_axis(coordinates[index], name, variable.shape[index], is_time)
+    return axes
 
 
-def _coordinate(variable: Any, dimension: str) -> Any:
-    for name in (dimension, *text_attribute(variable, "coordinates").split()):
-        found = _lookup(variable.group(), name)
-        if (
-            found is not None
-            and found.dimensions == (dimension,)
-            and getattr(found.dtype, "kind", "S") in "iuf"
-        ):
-            return found
-    return None
-
-
-def _scan(dataset: Any, path: str, driver: str, variables: list[Any], crs: Crs | None) -> Scan:
-    first = variables[0]
-    coordinates = [_coordinate(first, name) for name in first.dimensions]
-    kinds = [kind_of(coordinate) for coordinate in coordinates]
-    auxiliary = [
-        _lookup(first.group(), name) for name in text_attribute(first, "coordinates").split()
-    ]
-    if "x" not in kinds or "y" not in kinds:
-        if any(
-            kind_of(v) == "x" and v.ndim == 2
-            for v in (*auxiliary, *first.group().variables.values())
-        ):
-            raise Unusable(
-                "Its grid is curvilinear. Regrid it to an even one, with cdo or gdalwarp."
-            )
-        raise Unusable(
-            f"'{first.name}' has no x and y coordinates. Give them CF units or an axis attribute."
-        )
-    x, y = kinds.index("x"), kinds.index("y")
-    mapping = _lookup(first.group(), text_attribute(first, "grid_mapping").partition(":")[0])
-    grid, flipped = horizontal_grid(coordinates[x], coordinates[y], mapping, crs)
-
-    further = sorted(
-        set(range(first.ndim)) - {x, y}, key=lambda index: (kinds[index] != "t", index)
-    )
-    axes, taken = [], [*grid.labels]
-    for index in further:
-        is_time = kinds[index] == "t" and index == further[0]
-        name = unique(ncname(first.dimensions[index], "axis"), taken)
-        axis, is_reversed = further_axis(coordinates[index], name, first.shape[index], is_time)
-        axes.append(axis)
-        taken.append(axis.label)
-        flipped += (len(axes) + 1,) * is_reversed
+def _scan(dataset: Any, path: str, driver: str, variables: list[Any], placement: Placement) -> Scan:
+    first, grid = variables[0], placement.grid
+    x, y = first.dimensions.index(placement.x), first.dimensions.index(placement.y)
+    further = _further_axes(first, placement)
+    axes = [axis for axis, _ in further.values()]
+    backwards = (at for at, (_, is_reversed) in enumerate(further.values(), 2) if is_reversed)
+    flipped = (*placement.flipped, *backwards)
+    if placement.track and not (axes and len(axes[0].dates) == len(placement.track)):
+        raise Unusable("Its nest moves, and these have no time to tell where they are.")
+    auxiliary = auxiliaries(first)
+    own_dates, own_bounds = scalar_time(auxiliary)
 
     fields: dict[str, Field] = {}
     for variable in variables:
@@ -154,8 +143,10 @@ def _scan(dataset: Any, path: str, driver: str, variables: list[Any], crs: Crs |
         path,
         driver,
         grid.whole,
-        tuple(map(_full_name, variables)),
-        dates=scalar_date(auxiliary),
+        tuple(map(full_name, variables)),
+        details={TRACK: list(map(list, placement.track))} if placement.track else None,
+        dates=own_dates,
+        bounds=own_bounds,
         dimensions=tuple(order.index(index) for index in range(first.ndim)),
         reversed=flipped,
         block=(chunks[x], chunks[y]),
@@ -192,6 +183,6 @@ def _field(variable: Any, name: str) -> Field:
         unit=text_attribute(variable, "units"),
         scale=float(np.ravel(getattr(variable, "scale_factor", 1))[0]),
         offset=float(np.ravel(getattr(variable, "add_offset", 0))[0]),
-        description=text_attribute(variable, "long_name"),
+        description=text_attribute(variable, "long_name") or wrf.description(variable),
         standard_name=text_attribute(variable, "standard_name"),
     )

@@ -60,7 +60,10 @@ def _refuse_by_name(location: Location) -> None:
 
 def _refuse_by_content(start: bytes) -> None:
     if start.startswith(_HDF4):
-        raise Unusable("HDF4 is not read. Convert it with h4tonccf or gdal_translate.")
+        raise Unusable(
+            "HDF4 is not read. Convert it with `gdal_translate -sds in.hdf out.tif`, "
+            "which writes a GeoTIFF for each of its data sets."
+        )
     if start.startswith(_NETCDF):  # a plain one has a reader of its own
         raise Unusable("A netCDF file cannot be read within an archive. Unpack it.")
 
