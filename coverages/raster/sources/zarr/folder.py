@@ -11,7 +11,7 @@ from typing import NamedTuple
 NODES = ("zarr.json", ".zgroup", ".zarray")  # each makes a folder a group or an array
 METADATA = (*NODES, ".zattrs", ".zmetadata")
 TRUST = 10  # a look is reused for this many times as long as it took
-BRIEF = 0.002  # seconds; a look that takes less is never reused
+FEW = 200  # files, which are looked at for every read
 
 
 class Look(NamedTuple):
@@ -63,7 +63,7 @@ def look(path: str) -> Look:
     for other, kept in _kept.copy().items():
         if other == path or kept.until < now:
             _kept.pop(other, None)
-    if landmarks and now - started > BRIEF:
+    if found.files > FEW:
         _kept[path] = _Kept(found, now + TRUST * (now - started), landmarks)
     return found
 

@@ -58,7 +58,8 @@ def require_whole(root: "Group", path: str) -> None:
 
 def _looks_filled(group: "Group", path: str) -> bool:
     times = {name for name, variable in group.variables.items() if kind_of(variable) == "t"}
-    arrays = (variable for variable in group.variables.values() if variable.ndim)
+    # A lone date is 0 days since itself, and a chunk of zeros is not written.
+    arrays = (variable for variable in group.variables.values() if variable.size > 1)
     return all(_has_last_step(variable, times, path) for variable in arrays)
 
 
