@@ -89,6 +89,7 @@ def _parsed(values: dict[str, Any]) -> model.Field:
     meaning = {
         "classes": tuple(model.Category(**each) for each in values.get("classes", ())),
         "tags": frozen(values.get("tags", ())),
+        "coordinates": frozen(values.get("coordinates", ())),
     }
     parsed: dict[str, Any] = values | packing | meaning | {"nodata": nodata}
     return model.Field(**parsed)

@@ -17,7 +17,8 @@ Mask = NDArray[np.bool_]
 Size = tuple[int, int]
 Palette = tuple[tuple[int, ...], ...]
 Tag = str | float | tuple[float, ...]
-Tags = tuple[tuple[str, Tag], ...]  # only those that stay true of any subset; see tags.py
+Tags = tuple[tuple[str, Tag], ...]  # see tags.py
+VALID = ("valid_range", "valid_min", "valid_max")  # tags whose numbers are as cells store them
 
 
 class Category(NamedTuple):
@@ -29,6 +30,27 @@ class Category(NamedTuple):
 
 
 Classes = tuple[Category, ...]
+
+
+class Coordinate(NamedTuple):
+    """CF's scalar coordinate, such as a height of 2 m, or one with a value for each step."""
+
+    name: str
+    values: tuple[float | str, ...]
+    tags: Tags = ()
+    bounds: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def is_text(self) -> bool:
+        return isinstance(self.values[0], str)
+
+    def trimmed(self, kept: slice) -> "Coordinate":
+        return self._replace(values=self.values[kept], bounds=self.bounds[kept])
+
+
+def _as_coordinates(stored: tuple[Any, ...]) -> tuple[Coordinate, ...]:
+    """JSON gives them back as plain tuples."""
+    return tuple(Coordinate(*each) for each in stored)
 
 
 @dataclass(frozen=True)
@@ -45,8 +67,11 @@ class Field:
     standard_name: str = ""
     classes: Classes = ()
     tags: Tags = ()
+    coordinates: tuple[Coordinate, ...] = ()  # scalar ones
 
     def __post_init__(self) -> None:
+        if self.coordinates:
+            object.__setattr__(self, "coordinates", _as_coordinates(self.coordinates))
         # NaN equals only itself as an object, and fields are compared and hashed.
         if self.nodata != self.nodata:
             object.__setattr__(self, "nodata", math.nan)
@@ -65,6 +90,14 @@ class Field:
         nodata = self.nodata if self.nodata == self.nodata else None
         return self.dtype, nodata, self.scale, self.offset
 
+    @property
+    def codes(self) -> list[float]:
+        """The classes that are no measurement, as they lie outside the valid range."""
+        tags: dict[str, Any] = dict(self.tags)
+        ends = tags.get("valid_min", -math.inf), tags.get("valid_max", math.inf)
+        low, high = tags.get("valid_range", ends)
+        return [each.value for each in self.classes if not low <= each.value <= high]
+
     def unpacked(self) -> "Field":
         """The field of real values, in single precision where that keeps every step apart."""
         if not self.is_packed:
@@ -76,13 +109,22 @@ class Field:
 
     def as_real(self, dtype: str) -> "Field":
         """Unpacked into floats of this type. Classes follow their cells; flags of bits cannot."""
-        real = np.dtype(dtype).type
-        classes = sorted(
-            each._replace(value=float(real(each.value * self.scale + self.offset)))
-            for each in self.classes
-        )
-        tags = tuple(pair for pair in self.tags if not pair[0].lower().startswith("flag_"))
-        return replace(self, dtype=dtype, scale=1.0, offset=0.0, classes=tuple(classes), tags=tags)
+
+        def real(stored: Any) -> float:
+            return float(np.dtype(dtype).type(stored * self.scale + self.offset))
+
+        classes = sorted(each._replace(value=real(each.value)) for each in self.classes)
+        tags: list[tuple[str, Tag]] = []
+        for name, value in self.tags:
+            if name == "valid_range" and isinstance(value, tuple):
+                tags.append((name, tuple(sorted(map(real, value)))))
+            elif name in VALID:
+                opposite = "valid_max" if name == "valid_min" else "valid_min"
+                tags.append((name if self.scale > 0 else opposite, real(value)))
+            elif not name.lower().startswith("flag_"):
+                tags.append((name, value))
+        unpacked = replace(self, dtype=dtype, scale=1.0, offset=0.0)
+        return replace(unpacked, classes=tuple(classes), tags=tuple(tags))
 
     def real_values(self, cells: Cells) -> Cells:
         """Stored cells as doubles, unpacked, with NaN for nodata."""
@@ -126,6 +168,10 @@ class Axis:
     bounds: tuple[tuple[float, float], ...] = ()
     is_climatology: bool = False
     attributes: tuple[tuple[str, str], ...] = ()  # CF's, such as `positive`
+    coordinates: tuple[Coordinate, ...] = ()  # such as the names of an ensemble's members
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "coordinates", _as_coordinates(self.coordinates))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -133,6 +179,16 @@ class Axis:
     @property
     def is_time(self) -> bool:
         return bool(self.dates)
+
+    def trimmed(self, steps: range) -> "Axis":
+        kept = slice(steps.start, steps.stop)
+        return replace(
+            self,
+            values=self.values[kept],
+            dates=self.dates[kept],
+            bounds=self.bounds[kept],
+            coordinates=tuple(each.trimmed(kept) for each in self.coordinates),
+        )
 
 
 @dataclass(frozen=True)
@@ -149,6 +205,7 @@ class Raster:
     is_bottom_up: bool = False
     resampling: str = ""  # the method for files that are not on the grid, if there are any
     tags: Tags = ()
+    has_bounds: bool = False  # its netCDF source states the edges of its rows and columns
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:

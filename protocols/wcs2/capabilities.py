@@ -151,7 +151,7 @@ def _summary(coverage: Description, site: str) -> str:
             f"{described(coverage.title, coverage.abstract, coverage.keywords)}{wgs84}"
             f"<wcs:CoverageId>{coverage.identifier}</wcs:CoverageId>"
             "<wcs:CoverageSubtype>"
-            f"{subtype(bool(grid.crs), bool(coverage.raster.axes))}</wcs:CoverageSubtype>"
+            f"{subtype(grid, bool(coverage.raster.axes))}</wcs:CoverageSubtype>"
             f'<ows:BoundingBox crs="{escape(uri)}" dimensions="2">{_corners(box)}</ows:BoundingBox>'
             "</wcs:CoverageSummary>"
         )

@@ -25,12 +25,10 @@ def answer(request: DescribeCoverage, client: Client) -> Document:
     return coverages[0].memo(("description", client.site, client.unpack), make)
 
 
-def metadata(coverage: Description) -> str:
+def metadata(coverage: Description, gml: Gml) -> str:
     words = described(coverage.title, coverage.abstract, coverage.keywords)
-    return group(
-        "gmlcov:metadata",
-        group("gmlcov:Extension", words + provenance(coverage.raster, coverage.about(""))),
-    )
+    content = words + provenance(coverage.raster, coverage.about("")) + gml.steps_of_mesh()
+    return group("gmlcov:metadata", group("gmlcov:Extension", content))
 
 
 def service_parameters(coverage: Description, gml: Gml) -> str:
@@ -47,7 +45,7 @@ def _description(coverage: Description, client: Client) -> str:
         f'<wcs:CoverageDescription gml:id="{coverage.identifier}">',
         gml.bounded_by(),
         element("wcs:CoverageId", coverage.identifier),
-        metadata(coverage),
+        metadata(coverage, gml),
         gml.domain_set(),
         gml.range_type(),
         service_parameters(coverage, gml),

@@ -83,7 +83,8 @@ def _coverage(coverage: Description, client: Client) -> str:
         gml = Gml(client.raster_of(coverage), coverage.about(client.site))
         return (
             f'<wcs:coverage id="{coverage.identifier}" srsDimension="{gml.dimension}">'
-            f"{gml.bounded_by()}{gml.domain_set()}{gml.range_type()}{descriptions.metadata(coverage)}"
+            f"{gml.bounded_by()}{gml.domain_set()}{gml.range_type()}"
+            f"{descriptions.metadata(coverage, gml)}"
             f"{descriptions.service_parameters(coverage, gml)}</wcs:coverage>"
         )
 

@@ -10,18 +10,15 @@ from pyproj.exceptions import ProjError
 
 from ..geometry.crs import Crs, known
 from ..geometry.definitions import in_plain_units, same_projection
-from ..geometry.grid import Grid, Transform
 
 _ORIGIN = ("false_easting", "false_northing")
 
 
-def in_degrees(grid: Grid) -> Grid:
-    """The same cells, where their longitudes and latitudes are in another unit."""
-    crs = grid.crs
+def in_degrees(crs: Crs | None) -> tuple[Crs | None, float]:
+    """The CRS with its longitudes and latitudes in degrees, and what to multiply them by."""
     if not (crs and crs.is_geographic and crs.period) or crs.period == 360:
-        return grid
-    transform = Transform(*(value * 360 / crs.period for value in grid.transform))
-    return Grid(grid.width, grid.height, transform, known(in_plain_units(crs.proj).to_wkt()))
+        return crs, 1.0
+    return known(in_plain_units(crs.proj).to_wkt()), 360 / crs.period
 
 
 @lru_cache(maxsize=256)
@@ -39,6 +36,8 @@ def grid_mapping(crs: Crs) -> dict[str, Any]:
         }
         if crs.method == "Lambert Conic Conformal (1SP)":
             parameters |= _secant_cone(converted, parameters)
+        if crs.method == "Pole rotation (GRIB convention)":
+            parameters = _grib_pole(crs)
         if _is_faithful(parameters, crs):
             unit = crs.proj.axis_info[0].unit_conversion_factor  # CF has these in the axes' unit
             origin = {key: parameters[key] / unit for key in _ORIGIN if key in parameters}
@@ -49,7 +48,7 @@ def grid_mapping(crs: Crs) -> dict[str, Any]:
 def axis_attributes(crs: Crs | None) -> list[dict[str, str]]:
     if crs is None:
         return [{"long_name": "column"}, {"long_name": "row"}]
-    if crs.is_geographic and crs.proj.is_derived:
+    if crs.has_rotated_pole:
         names, units = ("grid_longitude", "grid_latitude"), ("degrees", "degrees")
     elif crs.is_geographic:
         names, units = ("longitude", "latitude"), ("degrees_east", "degrees_north")
@@ -60,6 +59,18 @@ def axis_attributes(crs: Crs | None) -> list[dict[str, str]]:
         {"standard_name": name, "units": unit, "axis": axis}
         for name, unit, axis in zip(names, units, "XY", strict=True)
     ]
+
+
+def _grib_pole(crs: Crs) -> dict[str, Any]:
+    """GRIB says where the south pole has gone, and CF where the north pole has."""
+    latitude, longitude, rotation = crs.parameters.values()
+    globe = crs.unrotated.proj.to_cf()
+    return {key: value for key, value in globe.items() if key != "crs_wkt"} | {
+        "grid_mapping_name": "rotated_latitude_longitude",
+        "grid_north_pole_latitude": -latitude,
+        "grid_north_pole_longitude": longitude % 360 - 180,
+        "north_pole_grid_longitude": 0.0 - rotation,
+    }
 
 
 def _secant_cone(crs: pyproj.CRS, parameters: dict[str, Any]) -> dict[str, Any]:

@@ -1,124 +1,43 @@
 """All of a netCDF answer but its cells."""
 
-from dataclasses import replace
+import re
 from typing import Any
 
 import netCDF4
 import numpy as np
 
+from .. import tags
 from ..classes import as_flags, flag_numbers
-from ..model import Axis, Cells, Field, Raster, Tag
-from ..tags import as_text
-from ..text import number, unique
+from ..model import VALID, Cells, Field
+from ..planning import Plan
+from ..text import number
 from . import words
-from .cf_crs import axis_attributes, grid_mapping, in_degrees
+from .cf_coordinates import Coordinates, set_attributes
 from .format import About
-
-# Names of attributes that HDF5 keeps for itself.
-_RESERVED = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
 
 
 class Header:
-    """Everything but the cells. A sliced axis becomes a scalar coordinate."""
-
-    def __init__(self, file: Any, result: Raster, sliced: frozenset[int], is_flipped: bool) -> None:
-        self._file, self._sliced = file, sliced
-        self._result = replace(result, grid=in_degrees(result.grid))
-        self._is_flipped = is_flipped
-        self._taken = {field.name for field in result.fields}
-        self._auxiliary: list[str] = []
+    def __init__(self, file: Any, plan: Plan, is_flipped: bool) -> None:
+        self._file, self._plan, self._result = file, plan, plan.result
+        file.set_fill_off()
+        self._coordinates = Coordinates(file, plan.result, plan.sliced, is_flipped)
+        self._external: set[str] = set()
 
     def write(
         self, about: About, order: list[int], chunk: list[int] | None
     ) -> list[tuple[Any, np.dtype[Any], Any]]:
         """Returns each field's variable, type and fill value."""
-        tags = words.of_file(self._result, about, "acknowledgment")
-        self._file.setncatts({"Conventions": "CF-1.9"} | _attributes(tags))
-        self._file.set_fill_off()
-        names = [
-            *self._horizontal(),
-            *(self._further(index, axis) for index, axis in enumerate(self._result.axes, 2)),
-        ]
-        shared = {"grid_mapping": self._grid_mapping(), "coordinates": " ".join(self._auxiliary)}
-        return [
-            self._variable(field, [names[axis] for axis in order], shared, chunk)
-            for field in self._result.fields
-        ]
-
-    def _name(self, wanted: str) -> str:
-        name = unique(wanted, self._taken)
-        self._taken.add(name)
-        return name
-
-    def _coordinate(self, axis: int, wanted: str, values: Any, attributes: dict[str, str]) -> str:
-        name = self._name(wanted)
-        if axis in self._sliced:
-            self._auxiliary.append(name)
-        else:
-            self._file.createDimension(name, len(values))
-        if attributes:
-            variable = self._file.createVariable(
-                name, "f8", () if axis in self._sliced else (name,)
-            )
-            variable.setncatts({key: text for key, text in attributes.items() if text})
-            variable[...] = values[0] if axis in self._sliced else values
-        return name
-
-    def _horizontal(self) -> tuple[str, str]:
-        grid = self._result.grid
-        x = grid.transform.place(np.arange(grid.width) + 0.5, 0)[0]
-        y = grid.transform.place(0, np.arange(grid.height) + 0.5)[1][
-            :: -1 if self._is_flipped else 1
-        ]
-        usual = (
-            ("i", "j") if not grid.crs else ("lon", "lat") if grid.crs.is_geographic else ("x", "y")
-        )
-        names = self._result.dimension_names or usual
-        # A rotated grid has no coordinates along its axes; the grid mapping's
-        # GeoTransform places it.
-        described = [{}, {}] if grid.is_rotated else axis_attributes(grid.crs)
-        return self._coordinate(0, names[0], x, described[0]), self._coordinate(
-            1, names[1], y, described[1]
-        )
-
-    def _further(self, index: int, axis: Axis) -> str:
-        attributes = {"units": axis.unit, "long_name": axis.label} | dict(axis.attributes)
-        if axis.is_time:
-            attributes = {
-                "units": axis.unit,
-                "calendar": axis.calendar,
-                "standard_name": "time",
-                "axis": "T",
-            }
-        elif "positive" in attributes:
-            attributes["axis"] = "Z"
-        name = self._coordinate(
-            index, "time" if axis.is_time else axis.label, axis.values, attributes
-        )
-        if axis.bounds and index not in self._sliced:
-            ends = self._name("ends")
-            self._file.createDimension(ends, 2)
-            bounds = self._file.createVariable(self._name(f"{name}_bounds"), "f8", (name, ends))
-            bounds[:] = axis.bounds
-            self._file[name].setncattr(
-                "climatology" if axis.is_climatology else "bounds", bounds.name
-            )
-        return name
-
-    def _grid_mapping(self) -> str:
-        grid = self._result.grid
-        if not grid.crs:
-            return ""
-        a, b, c, d, e, f = grid.transform
-        variable = self._file.createVariable(self._name("crs"), "i4")
-        variable.setncatts(
-            grid_mapping(grid.crs) | {"GeoTransform": " ".join(map(number, (c, a, b, f, d, e)))}
-        )
-        variable[...] = 0
-        return str(variable.name)
+        dimensions = [self._coordinates.names[axis] for axis in order]
+        variables = [self._variable(field, dimensions, chunk) for field in self._result.fields]
+        own = words.of_file(self._result, about, "acknowledgment")
+        history = tags.as_text(own.get("history", "")), _history(self._plan, about)
+        own["history"] = "\n".join(filter(None, history))
+        own["external_variables"] = " ".join(sorted(self._external))
+        set_attributes(self._file, {"Conventions": "CF-1.9"} | own)
+        return variables
 
     def _variable(
-        self, field: Field, dimensions: list[str], shared: dict[str, str], chunk: list[int] | None
+        self, field: Field, dimensions: list[str], chunk: list[int] | None
     ) -> tuple[Any, np.dtype[Any], Any]:
         dtype = np.dtype(field.dtype)
         fill: Any = field.nodata
@@ -135,20 +54,66 @@ class Header:
             chunksizes=chunk,
         )
         variable.set_auto_maskandscale(False)
-        attributes = _attributes(words.of_field(field) | dict(as_flags(field)))
-        for name in ("flag_values", "flag_masks"):  # CF wants them in the variable's own type
-            given = dict(field.tags + as_flags(field)).get(name, "")
-            if name in attributes and (flags := flag_numbers(as_text(given), field.dtype)):
-                attributes[name] = np.array(flags, dtype)
-        texts = {"units": field.unit} | shared
-        variable.setncatts(attributes | {key: text for key, text in texts.items() if text})
-        if (field.scale, field.offset) != (1, 0):
+        attributes = words.of_field(field) | dict(as_flags(field)) | _typed(field, dtype)
+        attributes |= self._references(field) | {"units": field.unit}
+        set_attributes(variable, attributes)
+        if field.is_packed:
             variable.scale_factor, variable.add_offset = _packing(field)
         return variable, dtype, fill
 
+    def _references(self, field: Field) -> dict[str, str]:
+        """The attributes that name variables and dimensions, as this answer has them."""
+        plan, fields = self._plan, {each.name for each in self._result.fields}
+        said = {name: tags.as_text(value) for name, value in field.tags}
+        ancillary = [name for name in said.get("ancillary_variables", "").split() if name in fields]
+        measures = []
+        for kind, name in re.findall(r"(\w+):\s*(\S+)", said.get("cell_measures", "")):
+            # A measure in another file fits the whole grid only.
+            if plan.is_copy and (name in fields or plan.window == plan.source.grid.whole):
+                measures.append(f"{kind}: {name}")
+                self._external |= {name} - fields
+        renamed = dict(zip(plan.source.dimension_names, self._coordinates.names, strict=False))
+        methods = re.sub(
+            r"[^\s:(]+(?=:)",
+            lambda name: renamed.get(name[0], name[0]),
+            said.get("cell_methods", ""),
+        )
+        return {
+            "grid_mapping": self._coordinates.grid_mapping,
+            "coordinates": " ".join(self._coordinates.auxiliary(field.coordinates)),
+            "ancillary_variables": " ".join(ancillary),
+            "cell_measures": " ".join(measures),
+            "cell_methods": methods,
+        }
 
-def _attributes(tags: dict[str, Tag]) -> dict[str, Any]:
-    return {name.lower() if name in _RESERVED else name: value for name, value in tags.items()}
+
+def _history(plan: Plan, about: About) -> str:
+    """What was done. It has no date, so that the same request gives the same bytes."""
+    col, row, width, height = plan.window
+    done = [f"{width} by {height} cells from column {col} and row {row}"]
+    for axis in plan.result.axes:
+        first, last = (
+            axis.dates[at] if axis.is_time else number(axis.values[at]) for at in (0, -1)
+        )
+        done.append(f"{axis.label} {first}" + f" to {last}" * (len(axis) > 1))
+    if not plan.is_copy:
+        done.append(f"resampled by the {plan.interpolation} method")
+    if plan.unpacks:
+        done.append("unpacked")
+    return f"Gridhouse: taken from the coverage {about.identifier}: {'; '.join(done)}"
+
+
+def _typed(field: Field, dtype: np.dtype[Any]) -> dict[str, Any]:
+    """The attributes that CF wants in the variable's own type."""
+    given, typed = dict(field.tags + as_flags(field)), {}
+    for name in ("flag_values", "flag_masks", *VALID):
+        if numbers := flag_numbers(tags.as_text(given.get(name, "")), field.dtype):
+            typed[name] = np.array(numbers, dtype)
+    if isinstance(actual := given.get("actual_range"), tuple):
+        typed["actual_range"] = np.array(actual).astype(
+            _packing(field).dtype if field.is_packed else dtype
+        )
+    return typed
 
 
 def _packing(field: Field) -> Cells:

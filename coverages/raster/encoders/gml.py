@@ -1,16 +1,22 @@
 """GML coverages. DescribeCoverage and WQS use the same parts, so all of them agree."""
 
+import itertools
 import re
 import zlib
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from urllib.parse import urlencode
 
 import numpy as np
 
 from ..geometry.crs import INDEX_2D, OGC_CRS
+from ..geometry.grid import Grid, Window
+from ..geometry.mesh import Mesh
+from ..geometry.vectors import Line, Vectors
 from ..model import Axis, Block, Raster
 from ..reading import BlockReader
 from ..text import escape, number
-from .csv import TEXT_BLOCK
+from .csv import TEXT_BLOCK, centres
 from .format import About
 from .gml_fields import swe_field
 from .tiff_layout import TiffLayout
@@ -52,7 +58,11 @@ class Gml:
 
     @property
     def subtype(self) -> str:
-        return subtype(bool(self._raster.grid.crs), bool(self._further))
+        return subtype(self._raster.grid, bool(self._further))
+
+    @property
+    def is_mesh(self) -> bool:
+        return isinstance(self._raster.grid.placement, Mesh)
 
     def bounded_by(self) -> str:
         grid, axes = self._raster.grid, self._raster.axes
@@ -79,10 +89,37 @@ class Gml:
             "</gml:Envelope></gml:boundedBy>"
         )
 
-    def domain_set(self) -> str:
+    def domain_set(self, attached: str = "") -> str:
+        """Of bounded size: a mesh refers to a file for its positions, the `attached` if any."""
+        name, placement = self._by_reference(attached) if self.is_mesh else self._placement()
+        return placement.join(self._around_placement(name))
+
+    def whole_domain_set(self, windows: Callable[[], Iterable[Window]]) -> Iterator[str]:
+        """With every position of a mesh, in pieces."""
+        if not self.is_mesh:
+            yield self.domain_set()
+            return
+        before, after = self._around_placement("gmlrgrid:ReferenceableGridByArray")
+        yield f'{before}<gml:posList {self._srs()} srsDimension="{self.dimension}">'
+        separator = ""
+        for backwards in itertools.product(*map(_steps, reversed(self._raster.axes))):
+            for window in windows():
+                x, y = (side.ravel().tolist() for side in centres(self._raster.grid, window))
+                yield separator + " ".join(
+                    self._position([*map(number, place), *backwards[::-1]])
+                    for place in zip(x, y, strict=True)
+                )
+                separator = " "
+        order = " ".join(f"+{axis + 1}" for axis in range(self.dimension))
+        rule = f'<gmlrgrid:sequenceRule axisOrder="{order}">Linear</gmlrgrid:sequenceRule>'
+        yield f"</gml:posList>{rule}{after}"
+
+    def _around_placement(self, name: str) -> tuple[str, str]:
         grid, axes = self._raster.grid, self._raster.axes
         sizes = [grid.width, grid.height, *map(len, axes)]
-        is_cropped_image = not grid.crs and grid.transform.a == grid.transform.e == 1
+        is_cropped_image = (
+            not grid.crs and grid.is_even and grid.transform.a == grid.transform.e == 1
+        )
         starts = (
             [round(start) for start in grid.transform.place(0.5, 0.5)]
             if is_cropped_image
@@ -92,30 +129,28 @@ class Gml:
         low = " ".join(str(starts[axis]) for axis in self._in_grid)
         high = " ".join(str(starts[axis] + sizes[axis] - 1) for axis in self._in_grid)
         labels = " ".join(self._labels[axis] for axis in self._in_grid)
-        name, placement = self._placement()
         return (
             f'<gml:domainSet><{name} gml:id="{self._id}.grid" dimension="{self.dimension}">'
             f"<gml:limits><gml:GridEnvelope><gml:low>{low}</gml:low><gml:high>{high}</gml:high>"
             "</gml:GridEnvelope></gml:limits>"
-            f"<gml:axisLabels>{labels}</gml:axisLabels>"
-            f"{placement}</{name}></gml:domainSet>"
+            f"<gml:axisLabels>{labels}</gml:axisLabels>",
+            f"</{name}></gml:domainSet>",
         )
 
     def range_type(self) -> str:
         fields = "".join(map(swe_field, self._raster.fields))
         return f"<gmlcov:rangeType><swe:DataRecord>{fields}</swe:DataRecord></gmlcov:rangeType>"
 
-    def around_range_set(self) -> tuple[str, str]:
-        """The coverage before and after the content of its range set."""
+    def around_sets(self) -> tuple[str, str]:
+        """The coverage before its domain set and after its range set."""
         root = f"gmlcov:{self.subtype}"
         return (
-            f'<{root} {XMLNS} gml:id="{self._about.identifier}">'
-            f"{self.bounded_by()}{self.domain_set()}<gml:rangeSet>",
-            f"</gml:rangeSet>{self.range_type()}{self._metadata()}</{root}>",
+            f'<{root} {XMLNS} gml:id="{self._about.identifier}">{self.bounded_by()}',
+            f"{self.range_type()}{self._metadata()}</{root}>",
         )
 
     def _metadata(self) -> str:
-        if content := provenance(self._raster, self._about):
+        if content := provenance(self._raster, self._about) + self.steps_of_mesh():
             return (
                 f"<gmlcov:metadata><gmlcov:Extension>{content}</gmlcov:Extension></gmlcov:metadata>"
             )
@@ -123,12 +158,12 @@ class Gml:
 
     def referring_to(self, reference: str, media_type: str) -> str:
         """The coverage with its cells in an attached file."""
-        before, after = self.around_range_set()
+        before, after = self.around_sets()
         return (
-            f"{before}<gml:File>"
+            f"{before}{self.domain_set(reference)}<gml:rangeSet><gml:File>"
             f'<gml:rangeParameters xlink:href="{reference}" xlink:arcrole="fileReference"/>'
             f"<gml:fileReference>{reference}</gml:fileReference><gml:fileStructure/>"
-            f"<gml:mimeType>{media_type}</gml:mimeType></gml:File>{after}"
+            f"<gml:mimeType>{media_type}</gml:mimeType></gml:File></gml:rangeSet>{after}"
         )
 
     def _position(self, by_axis: list[str]) -> str:
@@ -145,40 +180,65 @@ class Gml:
         )
         return f'srsName="{escape(compound if parts[1:] else parts[0])}"'
 
+    def _by_reference(self, attached: str) -> tuple[str, str]:
+        """A mesh's element and its content. GML has no place in it for the further axes' steps."""
+        query = {"service": "WCS", "version": "2.0.1", "request": "GetCoverage"}
+        query |= {"coverageId": self._about.identifier, "format": "netCDF"}
+        address = attached or f"{self._about.site}/wcs?{urlencode(query)}"
+        return (
+            "gmlrgrid:ReferenceableGridByTransformation",
+            f'<gmlrgrid:transformation xlink:href="{escape(address)}" '
+            'xlink:title="The longitude and latitude of each cell"/>',
+        )
+
+    def steps_of_mesh(self) -> str:
+        """For a `gmlcov:Extension`: the further axes, as a grid by vectors would list them."""
+        if not self.is_mesh:
+            return ""
+        return "".join(
+            _general_axis(
+                self._labels[axis],
+                self._srs(),
+                self._position([str(int(other == axis)) for other in range(len(self._labels))]),
+                " ".join(_steps(self._raster.axes[axis - 2])),
+            )
+            for axis in self._in_grid[2:]
+        )
+
     def _placement(self) -> tuple[str, str]:
         """The grid's element, and what ties its cells to the CRS."""
         if self.subtype == "GridCoverage":
             return "gml:Grid", ""
-        transform, axes, srs = self._raster.grid.transform, self._raster.axes, self._srs()
+        grid, axes, srs = self._raster.grid, self._raster.axes, self._srs()
+        steps = np.identity(len(self._labels))
+        coefficients = ["", "", *(" ".join(_steps(axis)) for axis in axes)]
+        if isinstance(grid.placement, Vectors):
+            for axis, line in enumerate((grid.placement.x, grid.placement.y)):
+                steps[axis, axis], coefficients[axis] = _spacing(line)
+        else:
+            a, b, _, d, e, _ = grid.transform
+            steps[:2, :2] = (a, d), (b, e)
         # A level's origin is 0, so that its coefficients are the levels themselves.
         origin = [
-            *map(number, transform.place(0.5, 0.5)),
-            *(f'"{a.dates[0]}"' if a.is_time else "0" for a in axes),
+            *(number(side.item()) for side in centres(grid, Window(0, 0, 1, 1))),
+            *(f'"{axis.dates[0]}"' if axis.is_time else "0" for axis in axes),
         ]
         point = (
             f'<gml:Point gml:id="{self._id}.origin" {srs}><gml:pos>'
             f"{self._position(origin)}</gml:pos></gml:Point>"
         )
-        steps = np.identity(len(self._labels))
-        steps[:2, :2] = (transform.a, transform.d), (transform.b, transform.e)
         vectors = {
             axis: self._position([number(step) for step in steps[axis].tolist()])
             for axis in self._in_grid
         }
-        if not self._further:
+        if self.subtype == "RectifiedGridCoverage":
             offsets = "".join(
                 f"<gml:offsetVector {srs}>{vector}</gml:offsetVector>"
                 for vector in vectors.values()
             )
             return "gml:RectifiedGrid", f"<gml:origin>{point}</gml:origin>{offsets}"
         general = "".join(
-            "<gmlrgrid:generalGridAxis><gmlrgrid:GeneralGridAxis>"
-            f"<gmlrgrid:offsetVector {srs}>{vector}</gmlrgrid:offsetVector>"
-            "<gmlrgrid:coefficients>"
-            f"{_coefficients(axes[axis - 2]) if axis > 1 else ''}</gmlrgrid:coefficients>"
-            f"<gmlrgrid:gridAxesSpanned>{self._labels[axis]}</gmlrgrid:gridAxesSpanned>"
-            '<gmlrgrid:sequenceRule axisOrder="+1">Linear</gmlrgrid:sequenceRule>'
-            "</gmlrgrid:GeneralGridAxis></gmlrgrid:generalGridAxis>"
+            _general_axis(self._labels[axis], srs, vector, coefficients[axis])
             for axis, vector in vectors.items()
         )
         return (
@@ -211,18 +271,34 @@ def resampling_note(raster: Raster) -> str:
     return f"Files that are not on the coverage's grid are resampled by the {method} method."
 
 
-def subtype(has_crs: bool, has_further_axes: bool) -> str:
+def subtype(grid: Grid, has_further_axes: bool) -> str:
+    if has_further_axes or not grid.is_even:
+        return "ReferenceableGridCoverage"
+    return "RectifiedGridCoverage" if grid.crs else "GridCoverage"
+
+
+def _spacing(line: Line) -> tuple[float, str]:
+    """The mean step, which suits clients that read no coefficients, and its multiples."""
+    centres = np.asarray(line.centres, float)
+    if len(centres) == 1:
+        return float(line.edges[1] - line.edges[0]), "0"
+    step = float(centres[-1] - centres[0]) / (len(centres) - 1)
+    return step, " ".join(map(number, ((centres - centres[0]) / step).tolist()))
+
+
+def _general_axis(label: str, srs: str, vector: str, coefficients: str) -> str:
     return (
-        "ReferenceableGridCoverage"
-        if has_further_axes
-        else "RectifiedGridCoverage"
-        if has_crs
-        else "GridCoverage"
+        "<gmlrgrid:generalGridAxis><gmlrgrid:GeneralGridAxis>"
+        f"<gmlrgrid:offsetVector {srs}>{vector}</gmlrgrid:offsetVector>"
+        f"<gmlrgrid:coefficients>{coefficients}</gmlrgrid:coefficients>"
+        f"<gmlrgrid:gridAxesSpanned>{label}</gmlrgrid:gridAxesSpanned>"
+        '<gmlrgrid:sequenceRule axisOrder="+1">Linear</gmlrgrid:sequenceRule>'
+        "</gmlrgrid:GeneralGridAxis></gmlrgrid:generalGridAxis>"
     )
 
 
-def _coefficients(axis: Axis) -> str:
-    return " ".join([f'"{date}"' for date in axis.dates] or map(number, axis.values))
+def _steps(axis: Axis) -> list[str]:
+    return [f'"{date}"' for date in axis.dates] or [number(value) for value in axis.values]
 
 
 def _unit_label(axis: Axis) -> str:
@@ -231,16 +307,19 @@ def _unit_label(axis: Axis) -> str:
 
 def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     """With no XML declaration, so that a SOAP envelope can hold the file as it is."""
-    before, after = Gml(reader.result, about, reader.plan.sliced).around_range_set()
+    gml = Gml(reader.result, about, reader.plan.sliced)
+    before, after = gml.around_sets()
     with path.open("w", encoding="utf-8") as file:
-        file.write(f"{before}<gml:DataBlock><gml:rangeParameters/><gml:tupleList>")
+        file.write(before)
+        file.writelines(gml.whole_domain_set(lambda: reader.windows(size=TEXT_BLOCK)))
+        file.write("<gml:rangeSet><gml:DataBlock><gml:rangeParameters/><gml:tupleList>")
         separator = ""
         # The first grid axis runs fastest, so the last runs slowest.
         for backwards in np.ndindex(*(len(axis) for axis in reversed(reader.result.axes))):
             for window in reader.windows(size=TEXT_BLOCK):
                 file.write(separator + _tuples(reader.result, reader.read(window, backwards[::-1])))
                 separator = " "
-        file.write(f"</gml:tupleList></gml:DataBlock>{after}")
+        file.write(f"</gml:tupleList></gml:DataBlock></gml:rangeSet>{after}")
 
 
 def _tuples(result: Raster, block: Block) -> str:

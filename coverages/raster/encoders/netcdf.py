@@ -25,7 +25,7 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
             file = netCDF4.Dataset(path, "w")
         try:
             with LOCK:
-                variables = Header(file, result, sliced, is_flipped).write(about, order, chunk)
+                variables = Header(file, reader.plan, is_flipped).write(about, order, chunk)
             for position in reader.positions():
                 # Small ones, since other requests wait for the lock.
                 for window in reader.patches((tile, tile), 4 * 2**20):

@@ -84,6 +84,19 @@ class Crs:
         return self.proj.is_geographic
 
     @cached_property
+    def has_rotated_pole(self) -> bool:
+        """Whether x and y are angles from another pole than the globe's."""
+        return self.is_geographic and bool(self.method)
+
+    @cached_property
+    def unrotated(self) -> "Crs":
+        """True longitude and latitude on the datum of a rotated pole."""
+        unbound = self.proj.source_crs if self.proj.is_bound else self.proj
+        assert unbound
+        assert unbound.source_crs
+        return known(unbound.source_crs.to_wkt())
+
+    @cached_property
     def northing_first(self) -> bool:
         """Whether documents put y first. A CRS of our own is always published x first."""
         return self.epsg is not None and _northing_first(pyproj.CRS.from_epsg(self.epsg))
@@ -91,6 +104,8 @@ class Crs:
     @cached_property
     def labels(self) -> tuple[str, str]:
         """The labels of x and y."""
+        if self.has_rotated_pole:
+            return "rlon", "rlat"
         usual = ("Lon", "Lat") if self.is_geographic else ("E", "N")
         if self.epsg is None:
             return usual
@@ -124,6 +139,12 @@ class Crs:
     def method(self) -> str:
         """The projection's name, or the rotation's; empty for plain longitude and latitude."""
         return self._conversion.method_name if self._conversion else ""
+
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        """Those of the method, by name, in their own units."""
+        listed = self._conversion.params if self._conversion else []
+        return {each.name: float(each.value) for each in listed}
 
     @property
     def is_mercator(self) -> bool:
