@@ -102,6 +102,7 @@ class Coverage(models.Model):
     is_bottom_up = models.BooleanField(default=False, editable=False)
     resampling = models.CharField(max_length=10, blank=True, default="", editable=False)
     tags = models.JSONField(default=list, editable=False)
+    has_bounds = models.BooleanField(default=False, editable=False)
     lonlat = models.JSONField(editable=False)
 
     revision = models.CharField(max_length=32, editable=False)
@@ -148,6 +149,7 @@ class Coverage(models.Model):
             self.is_bottom_up,
             self.resampling,
             frozen(self.tags),
+            self.has_bounds,
         )
 
     def set_raster(self, raster: model.Raster) -> None:
@@ -159,7 +161,7 @@ class Coverage(models.Model):
         self.is_masked, self.is_one_bit = raster.is_masked, raster.is_one_bit
         self.dimension_names, self.is_bottom_up = raster.dimension_names, raster.is_bottom_up
         self.resampling = raster.resampling
-        self.tags = raster.tags
+        self.tags, self.has_bounds = raster.tags, raster.has_bounds
         self.lonlat = lonlat_bounds(grid)
 
 

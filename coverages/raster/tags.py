@@ -1,8 +1,10 @@
-"""What a file says of itself in words, as far as it stays true of every answer made from it."""
+"""What a file says of itself in words, and which of those a request makes false."""
 
 import math
 import re
 from collections.abc import Iterable
+from enum import Flag, auto
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from .text import ncname, number, printable
 MAX_TAGS = 100
 MAX_TAG = 8000  # characters of one
 MAX_TOTAL = 32000
+MAX_ATTRIBUTES = 500
+MAX_ATTRIBUTES_TOTAL = 128000
 
 # The tags that give each catalogue entry, the most telling first.
 ENTRIES = {
@@ -36,45 +40,118 @@ _STRUCTURE = re.compile(
     r"|external_variables|(geo)?transform|spatial_ref|(core|archive|struct)metadata.*"
     r"|n?(rows|cols|columns|lines|samples|bands)|width|height|res|band_\d+|uuid|tracking_id"
 )
-# Words for what a subset, a scaling or another CRS makes false.
-_MEASURES = re.compile(
-    r"stat(istic)?s|histo.*|m(in|ax)(imum)?|mean|median|std(dev)?|percent(age)?|count|checksum|md5"
-    r"|.*bound(s|ing.*)|bbox|extent|corner|footprint|geospatial|(north|south|east|west)(ernmost)?"
-    r"|lat(itude)?|lon(gitude)?|[ul][lr][xy]|resolution|(cell|pixel)?size|spacing|shape"
-    r"|crs|srs|epsg|wkt|proj(4|ection)?|datum|cloud(y|cover)?"
-)
-_PERIOD = re.compile(
-    r"time_coverage_.*|.*(time|date).*(start|end|stop)|.*(start|begin|end|stop).*(time|date)"
+# The part of that which a netCDF answer writes for itself, or which names one file.
+_NETCDF_STRUCTURE = re.compile(
+    r"_.*|conventions|scale_factor|add_offset|missing_value|coordinates|grid_mapping|bounds"
+    r"|climatology|formula_terms|external_variables|geotransform|spatial_ref|uuid|tracking_id"
+    r"|area_or_point|gdal.*|netcdf_.*|esri.*|(core|archive|struct)metadata.*"
 )
 _MACHINE_WRITTEN = ("{", "<", "ImageJ=")  # TIFF descriptions that give the file's own shape
 
 
-def descriptive(pairs: Iterable[tuple[str, Any]], *, has_time: bool = False) -> Tags:
+class Change(Flag):
+    """What a request has done to the cells."""
+
+    AREA = auto()
+    GRID = auto()
+    TIME = auto()
+    LEVELS = auto()
+    PACKING = auto()
+    OVERSHOOT = auto()  # an interpolation that may pass the highest and lowest values
+
+
+_CELLS = Change.AREA | Change.GRID | Change.TIME | Change.LEVELS
+
+# What makes a tag false. The first pattern to match its name, or a word of its name, decides.
+_FALSIFIED_BY = tuple(
+    (re.compile(pattern), changes)
+    for pattern, changes in (
+        (r"valid_(range|min|max)", Change.OVERSHOOT),
+        (r"geospatial_vertical_.*", Change.LEVELS),
+        (r"geospatial_l(at|on)_(units|resolution)", Change.GRID),
+        (r"time_coverage_resolution", Change(0)),
+        (
+            r"time_coverage_.*|.*(time|date).*(start|end|stop)|.*(start|begin|end|stop).*(time|date)",
+            Change.TIME,
+        ),
+        (
+            r".*bound(s|ing.*)|bbox|extent|corner|footprint|geospatial"
+            r"|(north|south|east|west)(ernmost)?|lat(itude)?|lon(gitude)?|[ul][lr][xy]|shape"
+            r"|n(rows|cols|columns|lines|samples)|(grib_)?n[xyij]|grib_numberofpoints"
+            r"|(geo)?transform",
+            Change.AREA,
+        ),
+        (
+            r"stat(istic)?s|histo(?!r).*|m(in|ax)(imum)?|mean|median|std(dev)?|percent(age)?|count"
+            r"|cloud(y|cover)?|(actual|data|var)_range|checksum|md5|size",
+            _CELLS,
+        ),
+        (
+            r"res(olution)?|(cell|pixel)size|spacing|increment|d[xy]|truelat\d|grib_grid.*"
+            r"|crs|srs|epsg|wkt|proj(4|ection)?|datum",
+            Change.GRID,
+        ),
+        (r"scale|offset|.*(fill|missing)_?value", Change.PACKING),
+    )
+)
+
+
+def descriptive(pairs: Iterable[tuple[str, Any]]) -> Tags:
     """The tags that any part of the raster may carry, within bounds. The catalogue's come first."""
-    wanted = {*REFERENCES, *(name for names in ENTRIES.values() for name in names)}
     kept: dict[str, tuple[str, Tag]] = {}
-    room = MAX_TOTAL
+    for name, value in _cleaned(pairs):
+        is_shape = name.lower() == "tifftag_imagedescription" and as_text(value).startswith(
+            _MACHINE_WRITTEN
+        )
+        is_lasting = not _falsified_by(name) & (Change.GRID | Change.AREA)
+        is_short = len(name) + len(as_text(value)) <= MAX_TAG
+        if is_lasting and is_short and not (is_shape or is_structure(name)):
+            kept.setdefault(name.lower(), (name, value))
+    return _bounded(kept.values(), MAX_TAGS, MAX_TOTAL)
+
+
+def of_netcdf(pairs: Iterable[tuple[str, Any]]) -> Tags:
+    """All attributes but those that an answer has its own of. `still_true` picks from them."""
+    own = {
+        name: value
+        for name, value in _cleaned(pairs)
+        if not _NETCDF_STRUCTURE.fullmatch(name.lower())
+    }
+    return _bounded(own.items(), MAX_ATTRIBUTES, MAX_ATTRIBUTES_TOTAL)
+
+
+def still_true(tags: Tags, changes: Change) -> Tags:
+    return tuple((name, value) for name, value in tags if not changes & _falsified_by(name))
+
+
+def is_structure(name: str) -> bool:
+    return name.startswith("_") or bool(_STRUCTURE.fullmatch(name.lower()))
+
+
+@lru_cache(maxsize=4096)
+def _falsified_by(name: str) -> Change:
+    words = [name, *re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+    for pattern, changes in _FALSIFIED_BY:
+        if any(pattern.fullmatch(word.lower()) for word in words):
+            return changes
+    return Change(0)
+
+
+def _cleaned(pairs: Iterable[tuple[str, Any]]) -> Iterable[tuple[str, Tag]]:
+    wanted = {*REFERENCES, *(name for names in ENTRIES.values() for name in names)}
     for given, raw in sorted(pairs, key=lambda pair: pair[0].lower() not in wanted):
-        name, value = ncname(given, "_"), plain(raw)
-        if value is None or name.lower() in kept or not _stays_true(name, value, has_time):
-            continue
+        if (value := plain(raw)) is not None:
+            yield ncname(given, "_"), value
+
+
+def _bounded(pairs: Iterable[tuple[str, Tag]], count: int, room: int) -> Tags:
+    kept: list[tuple[str, Tag]] = []
+    for name, value in pairs:
         size = len(name) + len(as_text(value))
-        if size <= min(MAX_TAG, room) and len(kept) < MAX_TAGS:
-            kept[name.lower()] = name, value
+        if size <= room and len(kept) < count:
+            kept.append((name, value))
             room -= size
-    return tuple(kept.values())
-
-
-def _stays_true(name: str, value: Tag, has_time: bool) -> bool:
-    lower = name.lower()
-    if name.startswith("_") or _STRUCTURE.fullmatch(lower):
-        return False
-    if has_time and _PERIOD.fullmatch(lower):
-        return False
-    if lower == "tifftag_imagedescription" and as_text(value).startswith(_MACHINE_WRITTEN):
-        return False
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
-    return not any(_MEASURES.fullmatch(word.lower()) for word in (lower, *words))
+    return tuple(kept)
 
 
 def plain(value: Any) -> Tag | None:

@@ -18,7 +18,7 @@ from ..errors import Refusal
 from ..model import Block, Cells, Palette, Raster, Tag
 from ..reading import TILE, BlockReader
 from ..sources.gdal import int64
-from ..tags import as_text
+from ..tags import as_text, is_structure
 from . import tiff_layout, tiff_sign, words
 from .format import About, require_one_plane, unfit
 from .gdal import writing
@@ -99,7 +99,11 @@ def lacks_sign(result: Raster) -> bool:
 
 def _as_texts(tags: dict[str, Tag]) -> dict[str, str]:
     taken = ("bidx", "ns")  # by rasterio's own arguments; GDAL ignores a name's case
-    return {name.upper() if name in taken else name: as_text(value) for name, value in tags.items()}
+    return {
+        name.upper() if name in taken else name: as_text(value)
+        for name, value in tags.items()
+        if not is_structure(name)
+    }
 
 
 @contextmanager

@@ -10,8 +10,10 @@ import numpy as np
 
 from .. import classes, dates
 from ..geometry.grid import Grid, Window
-from ..model import Axis, Classes, Field, Raster, Size
+from ..model import VALID, Axis, Classes, Field, Raster, Size
 from ..sources.source import Scan
+from ..tags import without
+from .coordinates import with_coordinates
 from .gaps import has_gaps, have_same_gaps
 from .rules import Member, Rules
 
@@ -118,6 +120,10 @@ def _fields(
 def _merged(described: list[Field], owns: list[Field]) -> Field:
     """One field with the tags that all its files share, and the classes that any of them has."""
     field = _holding(_with_shared_tags(described[0], described), owns)
+    if len({(each.scale, each.offset) for each in [*described, field]}) > 1:
+        field = replace(field, tags=without(field.tags, *VALID))  # it is in stored values
+    shared = set(field.coordinates).intersection(*(each.coordinates for each in described))
+    field = replace(field, coordinates=tuple(each for each in field.coordinates if each in shared))
     found: Classes = ()
     for each in described:
         is_unpacked = each.classes and each.is_packed and not field.is_packed
@@ -157,7 +163,11 @@ def _axes(
         axes[index] = _levels([axes[index], *(scan.raster.axes[index] for scan in new)], values)
     if rules.is_series:
         axes[0] = _time(axes[0], members)
-    return tuple(axes)
+    rasters = [template, *(scan.raster for scan in new)]
+    return tuple(
+        with_coordinates(axis, [raster.axes[index] for raster in rasters])
+        for index, axis in enumerate(axes)
+    )
 
 
 def _levels(axes: list[Axis], values: set[float]) -> Axis:

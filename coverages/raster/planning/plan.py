@@ -8,12 +8,13 @@ import numpy as np
 from ..errors import Refusal
 from ..geometry.grid import SNAP, Grid, Window
 from ..geometry.projection import extent, footprint, project, strides, wrapped
-from ..model import Axis, Field, Raster
+from ..model import Field, Raster
 from ..request import CoverageRequest
 from ..text import unique
 from .fallback import completed
 from .output import framed, output_crs, reprojected, scaled
 from .subsetting import locate, select
+from .truth import with_true_tags
 
 # Each method, and how many cells to either side it looks.
 INTERPOLATIONS = {"nearest": 0, "linear": 1, "cubic": 2, "average": 1}
@@ -121,6 +122,9 @@ def make_plan(source: Raster, request: CoverageRequest) -> Plan:
     unpacks = request.unpack and any(source.fields[band].is_packed for band in bands)
     offered = source.unpacked() if unpacks else source
     result = _result(offered, grid, bands, selection.steps, has_gaps)
+    result = with_true_tags(
+        result, source, is_copy=is_copy, unpacks=unpacks, interpolation=interpolation
+    )
     sliced = frozenset(axis for axis in selection.sliced if axis > 1 or is_copy)
     off_grid = source.resampling and (interpolation if request.interpolation else source.resampling)
     plan = Plan(
@@ -255,7 +259,7 @@ def _result(
         source,
         grid=grid,
         fields=fields,
-        axes=tuple(_trimmed(axis, kept) for axis, kept in zip(source.axes, steps, strict=True)),
+        axes=tuple(axis.trimmed(kept) for axis, kept in zip(source.axes, steps, strict=True)),
         palette=source.palette if bands[0] == 0 and len(bands) <= len(source.fields) else (),
         is_masked=source.is_masked or drops_alpha,
         overviews=(),
@@ -268,8 +272,3 @@ def _result(
         return result
     fields, needs_mask = result.fields_marking_gaps()
     return replace(result, fields=fields, is_masked=result.is_masked or needs_mask)
-
-
-def _trimmed(axis: Axis, steps: range) -> Axis:
-    kept = slice(steps.start, steps.stop)
-    return replace(axis, values=axis.values[kept], dates=axis.dates[kept], bounds=axis.bounds[kept])

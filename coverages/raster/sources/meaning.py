@@ -1,5 +1,6 @@
 """What the readers share in giving a field its meaning."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from .. import tags
@@ -8,7 +9,11 @@ from ..model import Classes, Field, Tags
 
 
 def explained(
-    field: Field, own: Tags, classes: Classes, notes: list[str], *, has_time: bool = False
+    field: Field,
+    own: Tags,
+    classes: Classes,
+    notes: list[str],
+    keep: Callable[[Tags], Tags] = tags.descriptive,
 ) -> Field:
     """The field with these classes, and with its blanks filled from its `own` tags."""
     if len(classes) > MAX_CLASSES:
@@ -29,5 +34,5 @@ def explained(
         description=field.description or tags.find(own, "long_name")[1][: tags.MAX_TAG],
         standard_name=field.standard_name or tags.find(own, "standard_name")[1][: tags.MAX_TAG],
         classes=classes,
-        tags=tags.descriptive(rest, has_time=has_time),
+        tags=keep(rest),
     )

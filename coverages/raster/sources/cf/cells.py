@@ -43,7 +43,7 @@ def _attribute(variable: Any, name: str) -> list[float]:
         return []
 
 
-def _valid_range(variable: Any) -> tuple[float, float]:
+def valid_range(variable: Any) -> tuple[float, float]:
     def limits(name: str) -> list[float]:
         # Floats for packed integers are in unpacked units, against CF, so they are left.
         is_packed = hasattr(variable, "scale_factor") or hasattr(variable, "add_offset")
@@ -63,13 +63,13 @@ def fill_value(variable: Any) -> float | None:
         if declared := _attribute(variable, name):
             return declared[0]
     dtype = cell_type(variable)
-    is_limited = _valid_range(variable) != (-math.inf, math.inf)
+    is_limited = valid_range(variable) != (-math.inf, math.inf)
     if not (is_limited or getattr(variable, "has_default_fill", True)):  # Zarr has none
         return None
     if dtype.itemsize > 1:
         default = np.array(netCDF4.default_fillvals[variable.dtype.str[1:]], variable.dtype)
         return cast(float, default.astype(dtype).item())
-    low, high = _valid_range(variable)
+    low, high = valid_range(variable)
     ends = np.iinfo(dtype).max, np.iinfo(dtype).min
     return next((end for end in ends if not low <= end <= high), None)
 
@@ -115,7 +115,7 @@ def _mark_missing(cells: Cells, variable: Any, nodata: float | None) -> None:
     ways = {"missing_value", "valid_range", "valid_min", "valid_max"}
     if nodata is None or ways.isdisjoint(variable.ncattrs()):
         return
-    low, high = _valid_range(variable)
+    low, high = valid_range(variable)
     missing = (cells < low) | (cells > high)
     for value in _attribute(variable, "missing_value"):
         missing |= cells == value

@@ -1,0 +1,28 @@
+"""An answer's tags: those of its source that the request has left true."""
+
+from dataclasses import replace
+
+from ..model import Raster
+from ..tags import Change, still_true
+
+
+def with_true_tags(
+    result: Raster, source: Raster, *, is_copy: bool, unpacks: bool, interpolation: str
+) -> Raster:
+    changes = Change(0)
+    if not is_copy:
+        changes |= Change.GRID | Change.AREA
+    if not is_copy and interpolation == "cubic":
+        changes |= Change.OVERSHOOT
+    if result.grid != source.grid:
+        changes |= Change.AREA
+    if unpacks:
+        changes |= Change.PACKING
+    for kept, whole in zip(result.axes, source.axes, strict=True):
+        if len(kept) < len(whole):
+            changes |= Change.TIME if whole.is_time else Change.LEVELS
+    fields = tuple(
+        replace(field, tags=still_true(field.tags, changes)) if field.tags else field
+        for field in result.fields
+    )
+    return replace(result, fields=fields, tags=still_true(result.tags, changes))
