@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+import rasterio.shutil
 from affine import Affine
 
 from .support.files import DAYS, LAT, LON, TOP, UTM, noise, program, write_netcdf, write_tiff
@@ -55,6 +56,7 @@ def demo(tmp_path_factory):
         write_tiff(folder / f"{name}.tif")
     write_tiff(folder / "tiles/b.tif", transform=UTM @ Affine.translation(40, 0))
     write_archives(folder)
+    rasterio.shutil.copy(folder / "rasters/a.tif", folder / "radar.zarr", driver="Zarr")
     for name in ("heights", "soil"):
         write_tiff(folder / f"survey/maps/{name}.tif")
     shutil.make_archive(folder / "survey", "zip", folder / "survey")
