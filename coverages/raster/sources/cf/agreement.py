@@ -7,12 +7,10 @@ import pyproj
 from pyproj.exceptions import ProjError
 
 from ...geometry.crs import WGS84, Crs
-from ...geometry.grid import Grid, Transform
 from ...geometry.projection import Floats, transformer, wrapped
 
-HALF_A_CELL = 0.5
+HALF_A_CELL = 0.501  # coordinates of corners are off by just half, give or take their rounding
 CLOSELY = 0.05  # of a cell: how well a grid that the file does not state must fit
-_SAMPLES = 100  # along each axis
 
 
 class Sample(NamedTuple):
@@ -23,14 +21,6 @@ class Sample(NamedTuple):
     lon: Floats
     lat: Floats
     noise: float  # in degrees
-
-    @classmethod
-    def of(cls, lon: Floats, lat: Floats, noise: float) -> "Sample":
-        picks = (np.unique(np.linspace(0, size - 1, _SAMPLES).astype(int)) for size in lon.shape)
-        rows, cols = np.meshgrid(*picks, indexing="ij")
-        is_placed = np.isfinite(lon[rows, cols])
-        rows, cols = rows[is_placed], cols[is_placed]
-        return cls(cols, rows, lon[rows, cols], lat[rows, cols], noise)
 
 
 def strays(x: Floats, y: Floats, crs: Crs, sample: Sample) -> float:
@@ -73,7 +63,7 @@ def even_centres(
     `steps` are the distances from one cell to the next, where the file states them.
     """
     projected = _projections(sample, crs)
-    if not projected or not np.isfinite(projected[0]).all():
+    if not (projected and sample.lon.size) or not np.isfinite(projected[0]).all():
         return None
     x, y = projected[0]
     if crs.period:
@@ -90,8 +80,3 @@ def even_centres(
         lines.append(np.mean(values - step * indices) + step * np.arange(size))
     limit = HALF_A_CELL if steps else CLOSELY
     return (lines[0], lines[1]) if strays(lines[0], lines[1], crs, sample) <= limit else None
-
-
-def even_grid(x: Floats, y: Floats, dx: float, dy: float, crs: Crs) -> Grid:
-    west, north = float(x.min() - dx / 2), float(y.max() + dy / 2)
-    return Grid(len(x), len(y), Transform(dx, 0.0, west, 0.0, -dy, north), crs)

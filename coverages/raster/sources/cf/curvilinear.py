@@ -11,6 +11,7 @@ from ...geometry.mesh import Mesh
 from ...geometry.projection import Floats, wrapped
 from .geolocation import Geolocation
 from .rectilinear import UNEVEN, Centres
+from .unserved import REMAP
 
 
 def separated(geolocation: Geolocation) -> tuple[Centres, Centres] | None:
@@ -53,8 +54,7 @@ def mesh_grid(geolocation: Geolocation) -> tuple[Grid, tuple[int, ...]]:
     if not _are_neighbours(lon, lat):
         raise Unusable(
             f"'{geolocation.lon.name}' and '{geolocation.lat.name}' do not make a grid: cells that "
-            "are neighbours in the file are not so on the globe. Regrid it with "
-            "`cdo remapnn,r360x180 in.nc out.nc`."
+            f"are neighbours in the file are not so on the globe. {REMAP}"
         )
     rises = np.diff(lat, axis=0)
     is_bottom_up = bool((rises > 0).sum() > (rises < 0).sum())

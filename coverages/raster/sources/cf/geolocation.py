@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...geometry.projection import Floats, wrapped
+from .agreement import Sample
 from .axes import text_attribute
 from .cells import cell_type, fill_value
 from .lookup import auxiliaries, geographic_kind, is_numeric, is_plainly_named, lookup, neighbours
 
 # What models write where they computed nothing, as NEMO does for processors that hold only land.
 _BLANKS = (0.0, -1.0)
+_SAMPLES = 64  # about as many along each axis
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,24 @@ class Geolocation:
 
     @cached_property
     def centres(self) -> tuple[Floats, Floats]:
-        return self.at_step(0)
+        return self._read(0, {})
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        sizes = dict(zip(self.lon.dimensions, self.lon.shape, strict=True))
+        return sizes[self.rows], sizes[self.cols]
+
+    def sample(self, step: int = 0) -> Sample:
+        """Enough to check a grid by, where the whole arrays might take gigabytes."""
+        down, across = (max(size // _SAMPLES, 1) for size in self.shape)
+        lon, lat = self._read(step, {self.rows: down, self.cols: across})
+        rows, cols = np.nonzero(np.isfinite(lon))
+        lon, lat = lon[rows, cols], lat[rows, cols]
+        if self.lon.dtype.kind == "f":
+            noise = 2 * np.spacing(self.lon.dtype.type(np.abs([lon, lat]).max(initial=0)))
+        else:
+            noise = abs(np.ravel(getattr(self.lon, "scale_factor", 0))[0])
+        return Sample(cols * across, rows * down, lon, lat, float(noise))
 
     @property
     def leading(self) -> dict[str, int]:
@@ -34,8 +53,8 @@ class Geolocation:
         sizes = zip(self.lon.dimensions, self.lon.shape, strict=True)
         return {name: size for name, size in sizes if name not in (self.rows, self.cols)}
 
-    def at_step(self, step: int) -> tuple[Floats, Floats]:
-        lon, lat = (self._plane(variable, step) for variable in (self.lon, self.lat))
+    def _read(self, step: int, strides: dict[str, int]) -> tuple[Floats, Floats]:
+        lon, lat = (self._plane(each, each, step, strides) for each in (self.lon, self.lat))
         lost = ~((np.abs(lon) <= 720) & (np.abs(lat) <= 90.001))
         for blank in _BLANKS:
             is_blank = (lon == blank) & (lat == blank)
@@ -57,15 +76,6 @@ class Geolocation:
                 return True
         return False
 
-    @property
-    def noise(self) -> float:
-        """How far the type of the coordinates may have rounded them, in degrees."""
-        packing = abs(float(np.ravel(getattr(self.lon, "scale_factor", 0))[0]))
-        if self.lon.dtype.kind != "f":
-            return packing
-        largest = max(np.nanmax(np.abs(values)) for values in self.centres)
-        return 2 * float(np.spacing(self.lon.dtype.type(largest)))
-
     def corners(self) -> tuple[Floats, Floats] | None:
         """The four corners of each cell, if the file has them."""
         found = []
@@ -75,7 +85,7 @@ class Geolocation:
                 return None
             if not {self.rows, self.cols} <= set(bounds.dimensions[:-1]):
                 return None
-            found.append(self._plane(bounds, 0, variable))
+            found.append(self._plane(bounds, variable, 0, {}))
         lon, lat = found
         is_placed = np.isfinite(self.centres[0])
         is_sound = ((np.abs(lon) <= 720) & (np.abs(lat) <= 90.001)).all(axis=-1)
@@ -85,14 +95,14 @@ class Geolocation:
         lon[~is_placed] = lat[~is_placed] = np.nan
         return lon, lat.clip(-90, 90)
 
-    def _plane(self, variable: Any, step: int, owner: Any = None) -> Floats:
-        """`owner` is the coordinate whose bounds the variable holds."""
+    def _plane(self, variable: Any, owner: Any, step: int, strides: dict[str, int]) -> Floats:
+        """`owner` is the variable itself, or the coordinate whose bounds it holds."""
         kept = (self.rows, self.cols, *variable.dimensions[-1:])
         index = tuple(
-            slice(None) if name in kept else min(step, size - 1)
+            slice(None, None, strides.get(name)) if name in kept else min(step, size - 1)
             for name, size in zip(variable.dimensions, variable.shape, strict=True)
         )
-        values = _degrees(variable, variable[index], variable if owner is None else owner)
+        values = _degrees(variable, variable[index], owner)
         is_transposed = variable.dimensions.index(self.rows) > variable.dimensions.index(self.cols)
         return values.swapaxes(0, 1) if is_transposed else values
 
@@ -103,7 +113,7 @@ def _degrees(variable: Any, stored: Any, owner: Any) -> Floats:
     offset = float(np.ravel(getattr(variable, "add_offset", 0))[0])
     with np.errstate(invalid="ignore"):
         values: Floats = stored.astype(float) * scale + offset
-    # ROMS and others declare 0 as the fill value of a coordinate that may well be 0.
+    # Some files declare 0 as the fill value of a coordinate that may well be 0.
     if fill := fill_value(variable):
         values[stored == fill] = np.nan
     values[~np.isfinite(values)] = np.nan

@@ -10,13 +10,13 @@ from .axes import EAST, NORTH, kind_of, text_attribute
 _LON, _LAT = r"lon(g|s|gitudes?)?", r"lat(s|itudes?)?"
 # The names of cell centres, and the names that models give to any of their points.
 _PLAIN = r"(nav_|geo|x|t|grid_)?{}(_?2d|_rho|_m|_t|xy)?"
-_LOOSE = r".*{}([_A-Z].*|cell)?|{}[tuvf]"
+_LOOSE = r".*{}(_.*|cell)?|{}[tuvf]"
 _PLAIN_NAMES = {"x": re.compile(_PLAIN.format(_LON)), "y": re.compile(_PLAIN.format(_LAT))}
 _LOOSE_NAMES = {
     "x": re.compile(_LOOSE.format(_LON, "glam")),
     "y": re.compile(_LOOSE.format(_LAT, "gphi")),
 }
-_ANGLES = ("", "deg", "degree", "degrees", "decimal degrees", "rad", "radian", "radians")
+_ANGLE = re.compile(r"(decimal.)?deg(rees?)?(.l(ong|at)itude)?|rad(ians?)?")
 
 
 def lookup(group: Any, name: str) -> Any:
@@ -78,7 +78,9 @@ def geographic_kind(variable: Any) -> str:
     if standard_name.startswith("grid_") or name in ("rlon", "rlat"):
         return ""
     for kind, pattern, word in (("x", EAST, "longitude"), ("y", NORTH, "latitude")):
-        is_named = units in _ANGLES and _LOOSE_NAMES[kind].fullmatch(name)
+        # Without a unit, `nlon` may well count the columns.
+        names = _LOOSE_NAMES if units or variable.ndim > 1 else _PLAIN_NAMES
+        is_named = (not units or _ANGLE.fullmatch(units)) and names[kind].fullmatch(name)
         if pattern.fullmatch(units) or standard_name == word or is_named:
             return kind
     return ""

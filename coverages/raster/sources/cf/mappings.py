@@ -53,11 +53,34 @@ def stated_crs(x: Any, mapping: Any, globe: dict[str, float] | None = None) -> C
                 (name, tuple(value) if isinstance(value, list) else value) for name, value in plain
             )
         )
-    if x is not None and (geographic_kind(x) or EAST.fullmatch(text_attribute(x, "units").lower())):
+    if x is not None and is_longitude(x):
         return WGS84
     raise NeedsCrs(
         "Its x and y have no grid mapping. Name their CRS with --crs, such as EPSG:32633."
     )
+
+
+def is_longitude(x: Any) -> bool:
+    """Whether a coordinate needs no grid mapping."""
+    is_named = x.name.lower() in ("lon", "longitude")
+    return bool(
+        is_named or geographic_kind(x) or EAST.fullmatch(text_attribute(x, "units").lower())
+    )
+
+
+def implied(variable: Any, x: Any) -> Any:
+    """The one grid mapping beside a variable that has lost its reference to it, as many do."""
+    found = in_group(variable.group())
+    is_rotated = text_attribute(x, "standard_name") == "grid_longitude" or x.name == "rlon"
+    if len(found) != 1 or (is_longitude(x) and not is_rotated):
+        return None
+    with suppress(Unusable):
+        units = text_attribute(x, "units").lower()
+        crs = stated_crs(x, found[0])
+        if not crs.is_geographic:
+            return None if is_rotated or units.startswith("deg") else found[0]
+        return None if _metres(x, None) or is_rotated != bool(crs.method) else found[0]
+    return None
 
 
 def in_group(group: Any) -> list[Any]:

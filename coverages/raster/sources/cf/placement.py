@@ -1,62 +1,24 @@
 """Where a variable's cells lie, by the best evidence in its file."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import NeedsCrs, Unusable
 from ...geometry.crs import WGS84, Crs
-from ...geometry.grid import Grid
-from ...geometry.projection import Floats, project
+from ...geometry.projection import project
 from . import mappings, wrf
-from .agreement import HALF_A_CELL, Sample, even_centres, even_grid, strays
-from .axes import kind_of, text_attribute
+from .agreement import HALF_A_CELL, Sample, even_centres, strays
+from .axes import text_attribute
 from .curvilinear import mesh_grid, separated
-from .geolocation import Geolocation, geolocation_of
-from .lookup import coordinate, full_name, geographic_coordinate, geographic_kind, lookup, root_of
+from .evidence import Evidence, Layout, only_counts, x_and_y
+from .geolocation import Geolocation
+from .lookup import full_name, geographic_coordinate, geographic_kind, root_of
+from .nests import as_wrf
 from .rectilinear import Centres, rectilinear_grid, stated_centres
 from .unserved import refuse_unless_grid, why_no_grid
-
-
-@dataclass(frozen=True)
-class Placement:
-    x: str  # the names of the dimensions
-    y: str
-    grid: Grid
-    flipped: tuple[int, ...]  # the axes that the file stores the other way round
-    notes: tuple[str, ...] = field(default=(), compare=False)
-    # The column and row on the grid of the file's north-west cell at each time, if it moves.
-    track: tuple[tuple[int, int], ...] = ()
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What a file says of one variable's place."""
-
-    variable: Any
-    x: Any  # coordinate variables; both or neither are None
-    y: Any
-    mapping: Any
-    geolocation: Geolocation | None
-
-    @classmethod
-    def of(cls, variable: Any) -> "Evidence":
-        name = text_attribute(variable, "grid_mapping").partition(":")[0]
-        x, y = _x_and_y([coordinate(variable, each) for each in variable.dimensions], kind_of)
-        geolocation = geolocation_of(variable, is_needed=x is None or not geographic_kind(x))
-        return cls(variable, x, y, lookup(variable.group(), name), geolocation)
-
-    @property
-    def key(self) -> tuple[Any, ...]:
-        """Variables with the same lie in the same place."""
-        variable, geolocation = self.variable, self.geolocation
-        parts = self.x, self.y, self.mapping, geolocation.lon if geolocation else None
-        names = tuple(None if part is None else full_name(part) for part in parts)
-        if geolocation:
-            return variable.group().path, geolocation.rows, geolocation.cols, *names
-        return variable.group().path, variable.dimensions, *names
 
 
 class Placer:
@@ -65,7 +27,7 @@ class Placer:
     def __init__(self, crs: Crs | None) -> None:
         self._crs = crs
         self._evidence: dict[tuple[Any, ...], Evidence] = {}
-        self._outcomes: dict[tuple[Any, ...], Placement | Unusable] = {}
+        self._outcomes: dict[tuple[Any, ...], Layout | Unusable] = {}
 
     def _evidence_for(self, variable: Any) -> Evidence:
         references = (text_attribute(variable, name) for name in ("grid_mapping", "coordinates"))
@@ -74,7 +36,7 @@ class Placer:
             self._evidence[key] = Evidence.of(variable)
         return self._evidence[key]
 
-    def outcome(self, variable: Any) -> Placement | Unusable:
+    def outcome(self, variable: Any) -> Layout | Unusable:
         evidence = self._evidence_for(variable)
         if (key := evidence.key) not in self._outcomes:
             try:
@@ -83,7 +45,7 @@ class Placer:
                 self._outcomes[key] = problem
         return self._outcomes[key]
 
-    def placement(self, variable: Any) -> Placement:
+    def layout(self, variable: Any) -> Layout:
         found = self.outcome(variable)
         if isinstance(found, Unusable):
             raise found
@@ -96,22 +58,14 @@ class Placer:
             return False
         if evidence.x is None:
             return True
-        return not (self._crs or evidence.mapping is not None or geographic_kind(evidence.x))
+        has_crs = self._crs or text_attribute(variable, "grid_mapping")
+        return only_counts(evidence.x) or not (has_crs or mappings.is_longitude(evidence.x))
 
 
-def _x_and_y(coordinates: list[Any], kind: Any) -> tuple[Any, Any]:
-    kinds = ["" if each is None else kind(each) for each in coordinates]
-    if "x" in kinds and "y" in kinds:
-        return coordinates[kinds.index("x")], coordinates[kinds.index("y")]
-    return None, None
-
-
-def _place(evidence: Evidence, crs: Crs | None) -> Placement:
+def _place(evidence: Evidence, crs: Crs | None) -> Layout:
     """A CRS that the curator names is believed, where there are an x and a y for it to explain."""
     variable, geolocation = evidence.variable, evidence.geolocation
-    if geolocation and not np.isfinite(geolocation.centres[0]).any():
-        geolocation = None
-    if evidence.x is not None:
+    if evidence.x is not None and not (crs and geolocation and only_counts(evidence.x)):
         if geolocation and not crs:
             return _compared(evidence, geolocation)
         try:
@@ -120,27 +74,31 @@ def _place(evidence: Evidence, crs: Crs | None) -> Placement:
             if found := _by_geographic_vectors(variable):
                 return found
             raise
-    if wrf.horizontal_dimensions(variable) and (found := _as_wrf(variable, geolocation, crs)):
+    if wrf.horizontal_dimensions(variable) and (found := as_wrf(variable, geolocation, crs)):
         return found
     if geolocation:
         return _by_geolocation(variable, geolocation, [crs] if crs else _candidates(evidence))
     if found := _by_geographic_vectors(variable):
         return found
+    if wrf.horizontal_dimensions(variable):
+        raise Unusable(
+            "WRF's attributes do not place these cells. Copy XLONG and XLAT into the file."
+        )
     raise why_no_grid(variable) or Unusable(
         f"'{variable.name}' has no x and y coordinates. Give them CF units or an axis attribute, "
         "or name its longitude and latitude in a `coordinates` attribute."
     )
 
 
-def _as_stated(evidence: Evidence, crs: Crs) -> Placement:
+def _as_stated(evidence: Evidence, crs: Crs) -> Layout:
     x, y = stated_centres(evidence.x, evidence.y, evidence.mapping, crs)
     names = evidence.x.dimensions[0], evidence.y.dimensions[0]
-    return Placement(*names, *rectilinear_grid(x, y, crs))
+    return Layout(*names, *rectilinear_grid(x, y, crs))
 
 
-def _by_geographic_vectors(variable: Any) -> Placement | None:
+def _by_geographic_vectors(variable: Any) -> Layout | None:
     vectors = [geographic_coordinate(variable, name) for name in variable.dimensions]
-    x, y = _x_and_y(vectors, geographic_kind)
+    x, y = x_and_y(vectors, geographic_kind)
     return None if x is None else _as_stated(Evidence(variable, x, y, None, None), WGS84)
 
 
@@ -175,14 +133,13 @@ def _candidates(evidence: Evidence) -> list[Crs]:
     return list(dict.fromkeys(filter(None, (*stated, *told))))
 
 
-def _compared(evidence: Evidence, geolocation: Geolocation) -> Placement:
+def _compared(evidence: Evidence, geolocation: Geolocation) -> Layout:
     """The stated grid if the longitudes and latitudes bear it out. Otherwise they decide."""
     names = evidence.x.dimensions[0], evidence.y.dimensions[0]
     is_comparable = {geolocation.rows, geolocation.cols} == set(names)
-    if not is_comparable or geolocation.varies or _is_blank(geolocation):
+    sample = replace(geolocation, cols=names[0], rows=names[1]).sample() if is_comparable else None
+    if sample is None or _is_blank(sample):
         return _as_stated(evidence, _best_stated_crs(evidence))
-    upright = replace(geolocation, cols=names[0], rows=names[1])
-    sample = Sample.of(*upright.centres, upright.noise)
     candidates, distances = _candidates(evidence), []
     for crs in candidates:
         with suppress(Unusable):
@@ -192,6 +149,8 @@ def _compared(evidence: Evidence, geolocation: Geolocation) -> Placement:
                 found = _as_stated(evidence, crs)
                 break
     else:
+        if distances and geolocation.varies:  # then they are observations, not the grid
+            return _as_stated(evidence, _best_stated_crs(evidence))
         found = _by_geolocation(evidence.variable, geolocation, candidates)
     if not distances or distances[0] <= HALF_A_CELL:
         return found
@@ -202,58 +161,28 @@ def _compared(evidence: Evidence, geolocation: Geolocation) -> Placement:
     return replace(found, notes=(note,))
 
 
-def _is_blank(geolocation: Geolocation) -> bool:
-    return any(np.nanmin(values) == np.nanmax(values) for values in geolocation.centres)
+def _is_blank(sample: Sample) -> bool:
+    return not (sample.lon.size and np.ptp(sample.lon) and np.ptp(sample.lat))
 
 
-def _by_geolocation(variable: Any, geolocation: Geolocation, candidates: list[Crs]) -> Placement:
+def _by_geolocation(variable: Any, geolocation: Geolocation, candidates: list[Crs]) -> Layout:
     refuse_unless_grid(variable, geolocation)
+    sample = geolocation.sample()
+    if _is_blank(sample):
+        raise Unusable(
+            f"'{geolocation.lon.name}' and '{geolocation.lat.name}' are empty or the same "
+            "everywhere, as in an idealised run. Give them the place of each cell."
+        )
     turned = replace(geolocation, rows=geolocation.cols, cols=geolocation.rows)
     for way in (geolocation, turned):
         if lines := separated(way):
-            return Placement(way.cols, way.rows, *rectilinear_grid(*lines, WGS84))
-    lon, lat = geolocation.centres
-    sample = Sample.of(lon, lat, geolocation.noise)
+            return Layout(way.cols, way.rows, *rectilinear_grid(*lines, WGS84))
     for crs in candidates:
-        if even := even_centres(sample, lon.shape, crs):
+        if even := even_centres(sample, geolocation.shape, crs):
             grid, flipped = rectilinear_grid(Centres("x", even[0]), Centres("y", even[1]), crs)
-            return Placement(geolocation.cols, geolocation.rows, grid, flipped)
-    return Placement(geolocation.cols, geolocation.rows, *mesh_grid(geolocation))
+            return Layout(geolocation.cols, geolocation.rows, grid, flipped)
+    return Layout(geolocation.cols, geolocation.rows, *mesh_grid(geolocation))
 
 
 def _names(geolocation: Geolocation | None) -> tuple[str, ...]:
     return (full_name(geolocation.lon), full_name(geolocation.lat)) if geolocation else ()
-
-
-def _as_wrf(variable: Any, own: Geolocation | None, crs: Crs | None) -> Placement | None:
-    """A nest that follows a storm lies on the grid that holds all its positions."""
-    names, dataset = wrf.horizontal_dimensions(variable), root_of(variable)
-    crs = crs or wrf.projection(dataset)
-    if not (crs and names):
-        return None
-    points = own or wrf.mass_points(variable)
-    count = max(points.leading.values()) if points and points.varies else 1
-    found = [wrf.centres(variable, points, step, crs) for step in range(count)]
-    positions = [each for each in found if each]
-    if len(positions) < count or min(map(len, positions[0])) < 2:
-        return None
-    x, y = positions[0]
-    dx, dy = _step(x), _step(y)
-    if dx < 0 or dy < 0:
-        return None
-    shifts = np.array([((xs[0] - x[0]) / dx, (ys[0] - y[0]) / dy) for xs, ys in positions])
-    cols, rows = np.round(shifts).astype(int).T
-    if np.abs(shifts - np.round(shifts)).max() > 0.1:
-        return None
-    all_x = x[0] + dx * np.arange(cols.min(), cols.max() + len(x))
-    all_y = y[0] + dy * np.arange(rows.min(), rows.max() + len(y))
-    placement = Placement(*names, even_grid(all_x, all_y, dx, dy, crs), (1,))
-    if not (cols.any() or rows.any()):
-        return placement
-    track = zip((cols - cols.min()).tolist(), (rows.max() - rows).tolist(), strict=True)
-    note = "Its nest moves, so it is served on a grid that holds every position, with gaps around."
-    return replace(placement, track=tuple(track), notes=(note,))
-
-
-def _step(centres: Floats) -> float:
-    return float(f"{(centres[-1] - centres[0]) / (len(centres) - 1):.10g}")

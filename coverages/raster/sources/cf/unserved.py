@@ -10,14 +10,10 @@ from .axes import kind_of, text_attribute
 from .geolocation import Geolocation
 from .lookup import auxiliaries, full_name, geographic_kind, lookup, neighbours, root_of
 
-_REMAP = "`cdo remapnn,r360x180 in.nc out.nc`"
-_REDUCED = (
-    "Its grid is reduced: the rows have different numbers of cells. "
-    "Fill them out with `cdo setgridtype,regular in.nc out.nc`."
-)
-_UNSTRUCTURED = (
-    f"Its grid is unstructured: a list of cells, without rows and columns. Regrid it with {_REMAP}."
-)
+REMAP = "Regrid it with `cdo remapnn,r360x180 in.nc out.nc`, which makes cells of one degree."
+_REDUCED = "Its grid is reduced: the rows have different numbers of cells."
+_UNSTRUCTURED = "Its grid is unstructured: a list of cells, without rows and columns."
+_FILL_OUT = "Fill them out with `cdo setgridtype,regular in.nc out.nc`."
 _POINTS = "It holds stations or tracks, not a grid. Make a grid of them with gdal_grid."
 _GATHERED = (
     "Its cells are gathered into a list, as '{}' says in its attribute `compress`. "
@@ -32,15 +28,15 @@ _FEATURES = ("point", "station", "timeseries", "trajectory", "profile")
 def why_no_grid(variable: Any) -> Unusable | None:
     """For a variable that has no x and y. None if it has no place at all."""
     dataset = root_of(variable)
+    if variable.ndim == 1 and (geographic_kind(variable) or kind_of(variable)):
+        return None
     if _declared(dataset).startswith(_FEATURES):
         return Unusable(_POINTS)
     if _declared(dataset) == "swath" or _has_track(variable.dimensions):
         return _swath(variable)
-    stated = " ".join(
-        text_attribute(variable, name) for name in ("GRIB_gridType", "CDI_grid_type", "grid_type")
-    )
-    if "reduced" in stated:
-        return Unusable(_REDUCED)
+    stated = text_attribute(variable, "GRIB_gridType") + text_attribute(variable, "CDI_grid_type")
+    if "reduced" in text_attribute(variable, "CDI_grid_type"):  # cdo knows only its own as such
+        return Unusable(f"{_REDUCED} {_FILL_OUT}")
     for dimension in variable.dimensions:
         own = lookup(variable.group(), dimension)
         if own is not None and text_attribute(own, "compress"):
@@ -51,12 +47,24 @@ def why_no_grid(variable: Any) -> Unusable | None:
             if each.dimensions == (dimension,)
         }
         if "x" in along and "y" in along:
-            if "t" in map(kind_of, (own, *along.values())):
+            if kind_of(own) == "t":
                 return Unusable(_POINTS)
-            return Unusable(_REDUCED if _has_rows(along["y"]) else _UNSTRUCTURED)
+            is_reduced = "reduced" in stated or _has_rows(along["y"])
+            cause = _REDUCED if is_reduced else _UNSTRUCTURED
+            return Unusable(f"{cause} {_list_cure(variable, along['x'], along['y'])}")
     if "unstructured" in stated or text_attribute(variable, "mesh"):
-        return Unusable(_UNSTRUCTURED)
+        return Unusable(
+            f"{_UNSTRUCTURED} Regrid it with `cdo remapnn,r360x180 -setgrid,grid.nc in.nc out.nc`, "
+            "where grid.nc is the model's grid file."
+        )
     return None
+
+
+def _list_cure(variable: Any, lon: Any, lat: Any) -> str:
+    if lon.name in text_attribute(variable, "coordinates").split():
+        return REMAP
+    command = f"ncatted -a coordinates,{variable.name},o,c,'{lon.name} {lat.name}' in.nc"
+    return f"Name its coordinates with `{command}`. {REMAP}"
 
 
 def refuse_unless_grid(variable: Any, geolocation: Geolocation) -> None:
@@ -73,10 +81,10 @@ def refuse_unless_grid(variable: Any, geolocation: Geolocation) -> None:
         raise Unusable(_POINTS)
     if declared == "swath" or _has_track(plane) or (times and not is_radar):
         raise _swath(variable)
-    if 1 in geolocation.centres[0].shape:
-        raise Unusable(_UNSTRUCTURED)
+    if 1 in geolocation.shape:
+        raise Unusable(f"{_UNSTRUCTURED} {REMAP}")
     if geolocation.varies:
-        name = max(geolocation.leading, key=geolocation.leading.__getitem__)
+        name = max(geolocation.leading, key=lambda each: geolocation.leading[each])
         raise Unusable(
             f"Its cells lie elsewhere at each step of '{name}'. "
             f"Make a file of each step, as with `ncks -d {name},0 in.nc out.nc`."

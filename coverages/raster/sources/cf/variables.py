@@ -15,10 +15,11 @@ from ..source import Scan, Source
 from . import wrf
 from .axes import further_axis, kind_of, scalar_time, text_attribute
 from .cells import TRACK, cell_type, fill_value
+from .evidence import Layout
 from .lookup import auxiliaries, coordinate, full_name, is_numeric
 from .mappings import MAPPING_KEYS
 from .meaning import with_meaning
-from .placement import Placement, Placer
+from .placement import Placer
 from .unserved import why_no_grid
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
@@ -37,9 +38,9 @@ def scan(dataset: Any, path: str, driver: str, crs: Crs | None) -> list[Scan]:
     scans, problems, notes = [], [], _other_variables(dataset)
     for variables in sorted(groups.values(), key=lambda group: (-group[0].ndim, -len(group))):
         try:
-            placement = placer.placement(variables[0])
-            scans.append(_scan(dataset, path, driver, variables, placement))
-            notes += (note for note in placement.notes if note not in notes)
+            layout = placer.layout(variables[0])
+            scans.append(_scan(dataset, path, driver, variables, layout))
+            notes += (note for note in layout.notes if note not in notes)
         except Unusable as problem:
             problems.append(problem)
             notes += not_served(_VARIABLES, list(map(full_name, variables)), str(problem))
@@ -105,30 +106,30 @@ def _is_an_axis(variable: Any) -> bool:
     return found is not None and found.name == variable.name
 
 
-def _further_axes(variable: Any, placement: Placement) -> dict[int, tuple[Axis, bool]]:
+def _further_axes(variable: Any, layout: Layout) -> dict[int, tuple[Axis, bool]]:
     """By their index among its dimensions, time first, each with whether it is stored reversed."""
     names = variable.dimensions
-    further = sorted(set(range(len(names))) - {names.index(placement.x), names.index(placement.y)})
+    further = sorted(set(range(len(names))) - {names.index(layout.x), names.index(layout.y)})
     coordinates = {index: coordinate(variable, names[index]) for index in further}
     axes: dict[int, tuple[Axis, bool]] = {}
     if further and (time := wrf.time_axis(variable, names[further[0]])):
         axes[further.pop(0)] = time, False
     for index in sorted(further, key=lambda index: kind_of(coordinates[index]) != "t"):
-        taken = [*placement.grid.labels, *(axis.label for axis, _ in axes.values())]
+        taken = [*layout.grid.labels, *(axis.label for axis, _ in axes.values())]
         name = unique(ncname(names[index], "axis"), taken)
         is_time = kind_of(coordinates[index]) == "t" and not axes
         axes[index] = further_axis(coordinates[index], name, variable.shape[index], is_time)
     return axes
 
 
-def _scan(dataset: Any, path: str, driver: str, variables: list[Any], placement: Placement) -> Scan:
-    first, grid = variables[0], placement.grid
-    x, y = first.dimensions.index(placement.x), first.dimensions.index(placement.y)
-    further = _further_axes(first, placement)
+def _scan(dataset: Any, path: str, driver: str, variables: list[Any], layout: Layout) -> Scan:
+    first, grid = variables[0], layout.grid
+    x, y = first.dimensions.index(layout.x), first.dimensions.index(layout.y)
+    further = _further_axes(first, layout)
     axes = [axis for axis, _ in further.values()]
     backwards = (at for at, (_, is_reversed) in enumerate(further.values(), 2) if is_reversed)
-    flipped = (*placement.flipped, *backwards)
-    if placement.track and not (axes and len(axes[0].dates) == len(placement.track)):
+    flipped = (*layout.flipped, *backwards)
+    if layout.track and not (axes and len(axes[0].dates) == len(layout.track)):
         raise Unusable("Its nest moves, and these have no time to tell where they are.")
     auxiliary = auxiliaries(first)
     own_dates, own_bounds = scalar_time(auxiliary)
@@ -144,7 +145,7 @@ def _scan(dataset: Any, path: str, driver: str, variables: list[Any], placement:
         driver,
         grid.whole,
         tuple(map(full_name, variables)),
-        details={TRACK: list(map(list, placement.track))} if placement.track else None,
+        details={TRACK: list(map(list, layout.track))} if layout.track else None,
         dates=own_dates,
         bounds=own_bounds,
         dimensions=tuple(order.index(index) for index in range(first.ndim)),

@@ -12,7 +12,7 @@ from ...errors import Unusable
 from ...geometry.crs import WGS84, Crs, identify
 from ...geometry.projection import Floats, transformer
 from ...model import TIME, Axis
-from .agreement import Sample, even_centres
+from .agreement import even_centres
 from .axes import text_attribute
 from .geolocation import Geolocation
 from .lookup import is_numeric, lookup, root_of
@@ -105,12 +105,9 @@ def centres(
     stated = steps(dataset, crs)
     if points is None:
         return _around_the_centre(dataset, names, sizes, crs)
-    lon, lat = points.at_step(step)
-    if not np.isfinite(lon).any():
-        return None
-    sample = Sample.of(lon, lat, points.noise)
+    sample, shape = points.sample(step), points.shape
     # A file may have been thinned, and still state the model's own steps.
-    found = even_centres(sample, lon.shape, crs, stated) or even_centres(sample, lon.shape, crs)
+    found = even_centres(sample, shape, crs, stated) or even_centres(sample, shape, crs)
     if found is None or (points.cols, points.rows) == names:
         return found
     lines = []
