@@ -32,7 +32,7 @@ _RESAMPLINGS = {"": "None: refuse files on another grid"} | {
 }
 _AS_THEY_ARE = (
     *("identifier", "title", "crs", "date_pattern"),
-    *("resample", "grid_crs", "resolution", "replace", "watch"),
+    *("resample", "grid_crs", "resolution", "replace", "watch", "cube"),
 )
 MAX_LISTED = 1000
 
@@ -95,6 +95,12 @@ class AddForm(forms.Form):
     resolution = forms.FloatField(
         required=False, help_text="With resampling, the cell size in the unit of that CRS."
     )
+    cube = forms.BooleanField(
+        label="GRIB as cubes",
+        required=False,
+        initial=True,
+        help_text="Time, level and member become axes. A coverage that exists keeps its fields.",
+    )
     replace = forms.BooleanField(
         required=False,
         help_text="Swaps all the files of the identified coverage. Its edits and access stay.",
@@ -111,6 +117,7 @@ class AddForm(forms.Form):
             series="series" in given["join"],
             mosaic="mosaic" in given["join"],
             stack="stack" in given["join"],
+            converts=False,
             visibility=given["visibility"] or Visibility.DRAFT,
         )
         try:

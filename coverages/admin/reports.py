@@ -25,6 +25,7 @@ _WORDS = {
     "with --stack": "as a stack",
     "with --resample": "by choosing a resampling",
     "with --replace": "by ticking Replace",
+    "with --cube": "with GRIB as cubes and Replace ticked",
     "with gridhouse move": "under Move files",
     "Add --series": "Choose a series",
     "Add --resample": "Choose a resampling",

@@ -3,7 +3,7 @@
 import re
 import warnings
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import cftime
@@ -28,6 +28,11 @@ def iso(moment: Any) -> str:
     day = f"{moment.year:04}-{moment.month:02}-{moment.day:02}"
     fraction = f".{moment.microsecond // 1000:03}" if moment.microsecond >= 1000 else ""
     return f"{day}T{moment.hour:02}:{moment.minute:02}:{moment.second:02}{fraction}Z"
+
+
+def from_seconds(count: float) -> str:
+    """A number in the units of EPOCH, as a Gregorian date."""
+    return iso(datetime(1970, 1, 1) + timedelta(seconds=count))
 
 
 def sortable(date: str) -> str:

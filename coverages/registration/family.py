@@ -68,7 +68,7 @@ class Routes:
             return [f"{_names(others)} are not in this coverage. {cure}"] if others else []
         groups = grouped_parts(scans, rules_of(self._main)) if are_parts(scans) else grouped(scans)
         routes = [self._known_route(group) for group in groups]
-        if MAIN not in routes and routes[0] is None:
+        if MAIN not in routes and routes[0] is None and self._may_join_main(groups[0][0]):
             routes[0] = MAIN
         notes = []
         for group, route in zip(groups, routes, strict=True):
@@ -79,6 +79,18 @@ class Routes:
                 self.scans[suffix] += group
                 self._tokens.setdefault(suffix, set()).update(tokens_of(group))
         return notes
+
+    def _may_join_main(self, scan: Scan) -> bool:
+        """A GRIB file with another kind of level goes to a sibling."""
+        if not scan.source.is_cube:
+            return True
+        if self.scans[MAIN]:
+            main = self.scans[MAIN][0].raster
+        elif MAIN in self._tokens:
+            main = self._main.raster(())
+        else:
+            return True
+        return [axis.label for axis in main.axes] == [axis.label for axis in scan.raster.axes]
 
     def _known_route(self, group: list[Scan]) -> str | None:
         own = tokens_of(group)

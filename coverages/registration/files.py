@@ -10,7 +10,7 @@ from ..raster.errors import NeedsCrs, Unusable
 from ..raster.geometry.crs import identify
 from ..raster.sources.fence import Fence
 from ..raster.sources.scanner import scan
-from ..raster.sources.source import Scan
+from ..raster.sources.source import Reading, Scan, run_in
 
 Progress = Callable[[int, int], None]
 MANY = 200  # files, from which more scanners are worth starting
@@ -27,13 +27,14 @@ class File:
 def scan_file(file: File, options: dict[str, Any]) -> list[Scan]:
     """The option `crs` serves a file that has none, and any file if it `overrides_crs`."""
     crs = identify(options["crs"]) if options.get("crs") else None
+    reading = Reading(options.get("grib", ""))
     try:
-        scans = scan(file.path, crs if options.get("overrides_crs") else None, file.fence)
+        scans = scan(file.path, crs if options.get("overrides_crs") else None, file.fence, reading)
     except NeedsCrs:
         if crs is None:
             raise
-        scans = scan(file.path, crs, file.fence)
-    if not file.order:
+        scans = scan(file.path, crs, file.fence, reading)
+    if not file.order or run_in(file.order):  # the file may hold another run by now
         return scans
     return [replace(each, source=replace(each.source, order=file.order)) for each in scans]
 

@@ -12,7 +12,7 @@ from ..raster.errors import Unusable
 from ..raster.joining.join import Joined, join
 from ..raster.joining.placing import is_finer
 from ..raster.joining.rules import Base, Rules
-from ..raster.sources.source import Scan
+from ..raster.sources.source import GDAL_GRIB, Reading, Scan
 from . import rows
 from .family import MAIN, Routes, by_suffix, family, new_sibling
 from .files import File, Progress, scan_files
@@ -46,6 +46,8 @@ class Update:
         self._notes: dict[str, list[str]] = defaultdict(list)
         main = self._changed(family(self.coverage)[0])
         self._scan(self.read, main)
+        if not main.pk or self.replaces:
+            self._read_alike(main)
         if main.pk and not self.replaces and (self.rereads or self._has_finer_file(main)):
             self._scan_the_rest(main)
         with transaction.atomic():
@@ -69,6 +71,14 @@ class Update:
                 self._scans[file.path] = found
         for listed in self.listings:
             self._check_listing(listed)
+
+    def _read_alike(self, main: Coverage) -> None:
+        """If some of a new coverage's GRIB files must be read as cubes, all are."""
+        sources = {path: scans[0].source for path, scans in self._scans.items()}
+        if any(source.is_cube for source in sources.values()):
+            main.options = main.options | {"grib": Reading.CUBE}
+            flat = {path for path, source in sources.items() if source.driver == GDAL_GRIB}
+            self._scan([file for file in self.read if file.path in flat], main)
 
     def _check_listing(self, listed: Listed) -> None:
         paths = [file.path for file in listed.files]

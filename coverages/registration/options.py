@@ -7,12 +7,13 @@ from typing import Any
 from django.core.exceptions import ValidationError
 
 from ..models import Coverage, Visibility
-from ..raster.encoders import find_format
+from ..raster.encoders import NETCDF, find_format
 from ..raster.errors import Refusal, Unusable
 from ..raster.geometry.crs import identify
 from ..raster.joining.rules import Rules
 from ..raster.planning.plan import interpolation_named
 from ..raster.sources.fence import Fence
+from ..raster.sources.source import ECCODES, GDAL_GRIB, Reading
 
 GRID_OPTIONS = ("resample", "grid_crs", "resolution")
 _REMEMBERED = ("identifier", "title", "crs", "native_format", "date_pattern", *GRID_OPTIONS)
@@ -36,6 +37,8 @@ class Options:
     resolution: float | None = None
     replace: bool = False
     watch: bool = False
+    cube: bool = False
+    converts: bool = True  # `cube` applies even to a coverage that has GDAL's fields already
 
     @property
     def joins(self) -> bool:
@@ -44,6 +47,8 @@ class Options:
     def checked(self) -> dict[str, Any]:
         """Those that were given, as a coverage remembers them."""
         given = {name: value for name in _REMEMBERED if (value := getattr(self, name))}
+        if self.cube:
+            given["grib"] = Reading.CUBE
         try:
             for name in given.keys() & {"identifier", "title"}:
                 getattr(Coverage, name).field.run_validators(given[name])
@@ -63,10 +68,21 @@ class Options:
         return given
 
 
+def given_for(coverage: Coverage, options: Options, given: dict[str, Any]) -> dict[str, Any]:
+    """Without `cube`, where that is to leave a stored coverage as it is."""
+    if "grib" not in given or not coverage.pk or options.replace:
+        return given
+    if options.converts and coverage.sources.filter(driver__in=(GDAL_GRIB, ECCODES)).exists():
+        return given
+    return {name: value for name, value in given.items() if name != "grib"}
+
+
 def changes_for(coverage: Coverage, given: dict[str, Any]) -> dict[str, Any]:
     """Only options that differ from last time count, so that a repeated command undoes no edit."""
     new = {name: value for name, value in given.items() if coverage.options.get(name) != value}
     entries = {name: new[name] for name in new.keys() & {"title", "native_format"}}
+    if "grib" in new and coverage.pk and coverage.sources.filter(driver=GDAL_GRIB).exists():
+        entries.setdefault("native_format", NETCDF.media_type)  # it gains axes
     return entries | {"options": coverage.options | new} if new else {}
 
 

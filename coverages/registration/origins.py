@@ -12,7 +12,7 @@ from ..raster.sources.zarr.folder import is_store
 from .options import Options
 from .outcome import Outcome, Verdict
 
-_FOR_SINGLE_FILES = ("title", "crs", "native_format", "visibility")
+_FOR_SINGLE_FILES = ("title", "crs", "native_format", "visibility", "cube")
 NO_FOLDER = "It remembers no folder, so it gains no files. Add their folder to it once."
 BATCH = 500
 

@@ -93,6 +93,8 @@ def save(
     if not coverage.pk:
         coverage.native_format = coverage.native_format or _native_format(raster)
         check_format(coverage, raster)
+    if any(each.is_cube for each in joined.sources):  # so are its later files, whatever they hold
+        coverage.options = coverage.options | {"grib": source.Reading.CUBE}
     coverage.set_raster(raster)
     coverage.anchor_col, coverage.anchor_row = joined.anchor
     if first:

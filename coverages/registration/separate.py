@@ -1,5 +1,6 @@
 """A coverage for each raster in each file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from ..raster.sources.source import Scan
 from ..raster.text import ncname, unique
 from . import rows
 from .files import File, scan_file
-from .options import Options, changes_for
+from .options import Options, changes_for, given_for
 from .outcome import Outcome, Verdict
 from .refreshing import refresh
+
+_OF_READING = {"grib", "crs", "overrides_crs"}
 
 
 def add_separately(file: File, options: Options, given: dict[str, Any]) -> list[Outcome]:
@@ -27,11 +30,28 @@ def add_separately(file: File, options: Options, given: dict[str, Any]) -> list[
     else:  # a VRT beside its tiles takes none of them away
         known = [each for each in known if not each.options.get("listing")]
     if known:
-        return [_revisit(file.path, coverage, given) for coverage in known]
+        readings = [coverage.options.get("grib") for coverage in known]
+        outcomes = [_revisit(file.path, each, given_for(each, options, given)) for each in known]
+        for coverage, before in zip(known, readings, strict=True):
+            if coverage.options.get("grib") != before:
+                outcomes += _other_cubes(file, coverage, options)
+        return outcomes
     refuse_taken(options.identifier)
     scans = scan_file(file, given)
     with transaction.atomic():
         return [_create(scan, scan is scans[0], options, given) for scan in scans]
+
+
+def _other_cubes(file: File, coverage: Coverage, options: Options) -> list[Outcome]:
+    """A coverage of GDAL's fields has become its file's first cube. These serve the rest."""
+    given = {name: coverage.options[name] for name in coverage.options.keys() & _OF_READING}
+    options = replace(options, identifier=coverage.identifier, visibility=coverage.visibility)
+    outcomes = [_create(scan, False, options, given) for scan in scan_file(file, given)[1:]]
+    for other in Coverage.objects.filter(identifier__in=[each.identifier for each in outcomes]):
+        other.publish_as = coverage.publish_as
+        other.save()
+        other.groups.set(coverage.groups.all())
+    return outcomes
 
 
 def refuse_taken(identifier: str) -> None:

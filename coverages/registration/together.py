@@ -9,7 +9,7 @@ from . import rows
 from .files import File, Progress
 from .listings import Listed, is_listing, read_listed
 from .members import Update, family
-from .options import GRID_OPTIONS, Options, changes_for
+from .options import GRID_OPTIONS, Options, changes_for, given_for
 from .outcome import Outcome, Verdict, refusal
 from .separate import refuse_taken, stem
 
@@ -18,6 +18,7 @@ def add_together(
     files: list[File], options: Options, given: dict[str, Any], progress: Progress | None
 ) -> list[Outcome]:
     coverage = _target(options)
+    given = given_for(coverage, options, given)
     files, listings, outcomes = _expanded(files)
     changes = changes_for(coverage, given)
     changes |= _kind(coverage, options, listings)
@@ -34,7 +35,8 @@ def add_together(
             f"'{coverage}' is a single file. Join several with --series, --mosaic or --stack."
         )
     regrids = any(
-        name in given and given[name] != coverage.options.get(name) for name in GRID_OPTIONS
+        name in given and given[name] != coverage.options.get(name)
+        for name in (*GRID_OPTIONS, "grib")
     )
     update = Update(
         coverage,

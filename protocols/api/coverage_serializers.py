@@ -161,6 +161,9 @@ class RegistrationSerializer(_Strict, serializers.Serializer[Any]):
         required=False, help_text="Swaps the files of the coverage that id names."
     )
     watch = serializers.BooleanField(required=False)
+    cube = serializers.BooleanField(
+        required=False, help_text="Reads GRIB with time, level and member as axes."
+    )
 
 
 class FieldEditSerializer(_Strict, serializers.Serializer[Any]):

@@ -48,6 +48,9 @@ class Command(BaseCommand):
             "--replace", action="store_true", help="swap the files of the coverage that --id names"
         )
         parser.add_argument(
+            "--cube", action="store_true", help="read GRIB with time, level and member as axes"
+        )
+        parser.add_argument(
             "--watch", action="store_true", help="have the server keep up with the folders"
         )
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from ..geometry.grid import Grid
-from ..sources.source import Scan, stored_as
+from ..sources.source import Scan, Source, run_in, stored_as
 from ..text import ncname
 from .naming import undated
 from .rules import Base, Member, Rules
@@ -24,7 +24,7 @@ def named(scans: list[Scan], rules: Rules, base: Base | None) -> list[Scan]:
     """Files of one time and place differ only by field, so they are compared with each other."""
     slots: dict[Hashable, list[Scan]] = defaultdict(list)
     for scan in scans:
-        slots[_slot(scan.source.dates, scan.raster.grid, rules)].append(scan)
+        slots[_slot(scan.source, scan.raster.grid, rules)].append(scan)
     kept = _kept_by_slot(base, rules, {scan.source.dates for scan in scans}) if base else {}
     namer = _Namer(rules, base, scans)
     renamed: list[Scan] = []
@@ -34,8 +34,9 @@ def named(scans: list[Scan], rules: Rules, base: Base | None) -> list[Scan]:
     return renamed
 
 
-def _slot(dates: tuple[str, ...], grid: Grid, rules: Rules) -> Hashable:
-    return dates, rules.is_mosaic and tuple(f"{edge:.7g}" for edge in grid.bounds)
+def _slot(file: Source | Member, grid: Grid, rules: Rules) -> Hashable:
+    run = rules.is_series and run_in(file.order)
+    return file.dates, run, rules.is_mosaic and tuple(f"{edge:.7g}" for edge in grid.bounds)
 
 
 def _kept_by_slot(base: Base, rules: Rules, dates: set[Words]) -> dict[Hashable, list[Member]]:
@@ -43,7 +44,7 @@ def _kept_by_slot(base: Base, rules: Rules, dates: set[Words]) -> dict[Hashable,
     for member in base.members:
         if member.dates in dates:
             grid = member.grid or base.raster.grid.crop(member.window.moved(*base.anchor))
-            kept[_slot(member.dates, grid, rules)].append(member)
+            kept[_slot(member, grid, rules)].append(member)
     return kept
 
 

@@ -8,7 +8,7 @@ from .. import classes, dates
 from ..errors import Unusable
 from ..geometry.grid import Grid, Window
 from ..model import Axis, Field, Raster
-from ..sources.source import Scan, Source, stored_as
+from ..sources.source import Scan, Source, run_in, stored_as
 from .placing import window_around, window_on
 from .rules import Member, Rules
 
@@ -35,7 +35,9 @@ class Fitting:
     def add(self, scan: Scan) -> tuple[Scan, list[str]]:
         """The file in its place and with the coverage's names, and what to say of it."""
         window, own_grid = self._place(scan.raster.grid)
-        self._compare_area(window, is_listed=bool(scan.source.order))
+        self._compare_area(
+            window, is_listed=bool(scan.source.order) and not run_in(scan.source.order)
+        )
         fields = self._matched(scan)
         for field in fields:
             self._compare_field(field)
@@ -57,6 +59,8 @@ class Fitting:
     def _note_steps(self, member: Member | Source) -> None:
         for field in member.fields:
             self._held[self._layer(member, field)].update(member.dates or ("",))
+            if run := run_in(member.order):
+                self._held[self._layer(member, field), run].update(member.dates)
 
     def _layer(self, member: Member | Source, field: Field) -> Hashable:
         """Files of one layer differ only in time."""
@@ -171,12 +175,18 @@ class Fitting:
                 field.name for field, held in zip(source.fields, shared, strict=True) if held
             )
             raise Unusable(f"Another file already has the field {name}. Leave one of them out.")
-        if adds_nothing and not source.order:
+        run = run_in(source.order)
+        repeats_run = run and all(
+            steps <= self._held[self._layer(source, field), run] for field in source.fields
+        )
+        if adds_nothing and (repeats_run or not source.order):
             cure = (
                 "Leave one of them out, or if they hold different fields, join them with --stack."
             )
             raise Unusable(f"The series already has a file for {repeated[0]}. {cure}")
         span = f"{repeated[0]} to {repeated[-1]}" if repeated[1:] else repeated[0]
+        if run:
+            return "Another file is valid at the same time. The later run wins there."
         winner = "later one" if source.order else "later path"
         return f"It overlaps another file in time, at {span}. The {winner} wins there."
 

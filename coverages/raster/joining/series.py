@@ -8,7 +8,7 @@ import numpy as np
 from .. import dates
 from ..errors import Unusable
 from ..model import TIME, Axis
-from ..sources.source import Scan, Source
+from ..sources.source import Scan, Source, run_in
 from .naming import date_in_name
 
 
@@ -20,6 +20,8 @@ def as_step(scan: Scan, pattern: str) -> Scan:
         source = replace(source, dates=own.dates, bounds=_bounds(own))
         time = replace(own, values=(), unit=dates.EPOCH, dates=source.dates, bounds=())
         return replace(scan, raster=replace(raster, axes=(time, *others)), source=source)
+    if run_in(source.order) and _is_named_for_another_day(source):
+        source = replace(source, dates=())
     source = replace(
         source,
         dates=source.dates if source.dates and not pattern else (_named_date(source, pattern),),
@@ -30,6 +32,15 @@ def as_step(scan: Scan, pattern: str) -> Scan:
     )
     time = Axis(TIME, (), dates.EPOCH, source.dates, dates.GREGORIAN)
     return replace(scan, raster=replace(raster, axes=(time, *raster.axes)), source=source)
+
+
+def _is_named_for_another_day(source: Source) -> bool:
+    """A GRIB file that was converted from another format often has only a stand-in for a date."""
+    try:
+        day = date_in_name(source.path, "")[:10]
+    except Unusable:
+        return False
+    return all(day != date[:10] for date in (run_in(source.order), *source.dates))
 
 
 def _named_date(source: Source, pattern: str) -> str:

@@ -15,7 +15,7 @@ SIDECARS = (
 RASTERS = (
     *(".tif", ".tiff", ".jp2", ".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2", ".asc"),
     *(".img", ".png", ".jpg", ".jpeg", ".vrt", ".hgt", ".bil", ".dem", ".sdat"),
-    *(".grd", ".xyz", ".gtx", ".mbtiles", ".gpkg", ".zarr"),
+    *(".grib1", ".grb1", ".grd", ".xyz", ".gtx", ".mbtiles", ".gpkg", ".zarr"),
 )
 VECTORS = (".shp", ".geojson", ".kml", ".kmz", ".gml", ".gpx", ".fgb", ".dxf", ".mif")
 OTHER_ARCHIVES = (".tar", ".tar.gz", ".tgz", ".7z", ".rar", ".bz2", ".xz", ".zst", ".z")

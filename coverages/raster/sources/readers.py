@@ -7,9 +7,12 @@ from ..geometry.crs import Crs
 from ..model import Cells, Mask
 from .gdal import contents
 from .gdal import read as gdal_read
+from .grib import framing
+from .grib import read as grib_read
+from .grib import scan as grib
 from .names import grid_header
 from .netcdf import dataset as netcdf
-from .source import NETCDF, ZARR, Scan, Selection
+from .source import ECCODES, NETCDF, ZARR, Reading, Scan, Selection
 from .zarr import dataset as zarr
 from .zarr.folder import is_store
 
@@ -28,6 +31,7 @@ GDAL = Reader(lambda path: True, contents.scan_file, gdal_read.read, is_interlea
 READERS = {
     ZARR: Reader(is_store, zarr.scan, zarr.read),  # first, as the others open their path
     NETCDF: Reader(netcdf.is_netcdf, netcdf.scan, netcdf.read),
+    ECCODES: Reader(framing.is_grib, grib.scan, grib_read.read),
 }  # by driver; GDAL has the rest
 
 
@@ -35,6 +39,11 @@ def reader_for(path: str) -> Reader:
     if grid_header(path):
         return GDAL
     return next((reader for reader in READERS.values() if reader.recognises(path)), GDAL)
+
+
+def scan(path: str, crs: Crs | None, reading: Reading) -> list[Scan]:
+    reader = reader_for(path)
+    return grib.scan(path, crs, reading) if reader is READERS[ECCODES] else reader.scan(path, crs)
 
 
 def reader_of(driver: str) -> Reader:

@@ -13,7 +13,7 @@ from typing import Any
 from ..errors import Damaged, Unusable
 from ..geometry.crs import Crs
 from .fence import Fence
-from .source import Scan
+from .source import Reading, Scan
 from .zarr.folder import look
 
 SECONDS = 8  # of processor time for a file, and one more for each 10 MB
@@ -25,19 +25,31 @@ _idle: list["_Child"] = []
 os.register_at_fork(after_in_child=_idle.clear)
 
 
-def scan(path: str, crs: Crs | None = None, fence: Fence | None = None) -> list[Scan]:
+def scan(
+    path: str,
+    crs: Crs | None = None,
+    fence: Fence | None = None,
+    reading: Reading = Reading.AS_FITS,
+) -> list[Scan]:
     """The rasters in a file. `crs` overrides the file's own."""
     seconds = SECONDS + look(path).files // 10_000  # of a Zarr store
     with suppress(OSError):
         seconds += os.path.getsize(path) // 10**7
     with _slots:
         child = _take()
-        outcome = child.ask((path, crs, fence), seconds)
+        outcome = child.ask((path, crs, fence, reading), seconds)
         _idle.append(child)
     if isinstance(outcome, Exception):
         raise outcome
     scans: list[Scan] = outcome
     return scans
+
+
+def note_progress() -> None:
+    """For a reader in a child. A file of very many parts gets more time while it gets on."""
+    left, _ = signal.getitimer(signal.ITIMER_PROF)
+    if 0 < left < SECONDS / 2:
+        signal.setitimer(signal.ITIMER_PROF, SECONDS)
 
 
 def stop() -> None:

@@ -13,13 +13,13 @@ from ..geometry.crs import Crs
 from ..text import printable
 from .fence import Fence
 from .names import grid_header
-from .readers import reader_for
-from .source import Scan, stored_as, usual_sidecars
+from .readers import scan
+from .source import Reading, Scan, stored_as, usual_sidecars
 from .zarr import writers
 from .zarr.folder import is_store
 
 
-def scan_here(path: str, crs: Crs | None, fence: Fence | None) -> list[Scan]:
+def scan_here(path: str, crs: Crs | None, fence: Fence | None, reading: Reading) -> list[Scan]:
     """For `scanner`'s children."""
     if fence:
         fence.check((path, *usual_sidecars(path)))
@@ -29,7 +29,7 @@ def scan_here(path: str, crs: Crs | None, fence: Fence | None) -> list[Scan]:
         raise Unusable("Its name has control characters or is not UTF-8. Rename it.")
     try:
         with _settled(path, fence) as ctime:
-            scans = reader_for(path).scan(path, crs)
+            scans = scan(path, crs, reading)
             stamp = scans[0].source.current_stamp()
     except OSError as error:
         raise Unusable(f"The file cannot be read: {error.strerror}.") from None

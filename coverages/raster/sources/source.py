@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -15,6 +16,28 @@ from .zarr.folder import recent_look
 
 NETCDF = "netCDF"
 ZARR = "Zarr"
+ECCODES = "ecCodes"
+GDAL_GRIB = "GRIB"
+
+_RUN = "run "
+
+
+class Reading(StrEnum):
+    """Of a GRIB file."""
+
+    AS_FITS = ""  # as bands if that loses nothing, and else as cubes
+    CUBE = "cube"
+    BANDS = "bands"  # a field for each message, as earlier releases stored it
+
+
+def run_order(run: str, path: str) -> str:
+    """A `Source.order` that lays later runs of a forecast on top."""
+    return f"{_RUN}{run}\t{path}"
+
+
+def run_in(order: str) -> str:
+    """The date of the run, if it is a `run_order`."""
+    return order.partition("\t")[0].removeprefix(_RUN) if order.startswith(_RUN) else ""
 
 
 class Version(NamedTuple):
@@ -62,6 +85,10 @@ class Source:
     @property
     def rank(self) -> str:
         return self.order or self.path
+
+    @property
+    def is_cube(self) -> bool:
+        return self.driver == ECCODES and isinstance(self.bands[0], str)
 
     @cached_property
     def slots(self) -> dict[str, int]:

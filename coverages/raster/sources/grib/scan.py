@@ -1,0 +1,64 @@
+"""Which of the two readings a GRIB file gets."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from ... import dates
+from ...errors import Unusable
+from ...geometry.crs import Crs
+from ..gdal import contents
+from ..source import Reading, Scan, run_order
+from . import bands, framing
+from .cubes import cubes
+from .grids import UnknownGrid
+from .records import Record, records_of
+
+_HINT = (
+    "Each message is a field, with GDAL's names and units. For time, level and member as axes, "
+    "with cfgrib's names and units, add it with --cube."
+)
+
+
+def scan(path: str, crs: Crs | None, reading: Reading = Reading.AS_FITS) -> list[Scan]:
+    with open(path, "rb") as file:
+        records = records_of(file)
+    if not records:
+        raise Unusable(framing.DAMAGED)
+    scans = _scans(path, records, reading)
+    if crs is None:
+        return scans
+    return [
+        replace(each, raster=replace(each.raster, grid=replace(each.raster.grid, crs=crs)))
+        for each in scans
+    ]
+
+
+def _scans(path: str, records: list[Record], reading: Reading) -> list[Scan]:
+    first = records[0]
+    is_left_to_gdal = isinstance(first.grid, UnknownGrid) and all(
+        record.grid is first.grid for record in records
+    )
+    if reading == Reading.BANDS:
+        [found] = contents.scan_file(path, None)
+        is_right = is_left_to_gdal or bands.is_placed_rightly(found, records)
+        return [found if is_right else bands.corrected(found, records)]
+    if reading == Reading.AS_FITS and _is_one_moment(records):
+        with suppress(Unusable):
+            [found] = contents.scan_file(path, None)
+            if (is_left_to_gdal and found.raster.grid.crs) or bands.is_placed_rightly(
+                found, records
+            ):
+                order = run_order(dates.from_seconds(first.run), path)
+                source = replace(found.source, dates=(dates.from_seconds(first.time),), order=order)
+                return [replace(found, source=source, notes=(*found.notes, _HINT))]
+    if is_left_to_gdal:
+        with suppress(Unusable):
+            grid = contents.scan_file(path, None)[0].raster.grid
+            records = [replace(record, grid=grid) for record in records] if grid.crs else records
+    return cubes(path, records)
+
+
+def _is_one_moment(records: list[Record]) -> bool:
+    """Of one time and one member."""
+    members = {dict(record.numbers).get("number", 0) for record in records}
+    return len({record.time for record in records}) == len(members) == 1
