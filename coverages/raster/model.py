@@ -136,6 +136,11 @@ class Field:
         absent: Mask = np.isnan(cells) if self.is_float else np.zeros(cells.shape, bool)
         return absent if self.nodata is None else absent | (cells == self.nodata)
 
+    def unmeasured(self, cells: Cells) -> Mask:
+        """Missing, or holding one of the codes."""
+        absent, codes = self.missing(cells), self.codes
+        return absent | np.isin(cells, codes) if codes else absent
+
 
 def nodata_value(value: str | float, dtype: str) -> float:
     """The value as a cell of this type holds it. Raises ValueError if none can."""

@@ -103,9 +103,8 @@ def _class_column(
 
 
 def _column(field: Field, plane: Cells, valid: Mask | None) -> list[str]:
-    missing = field.missing(plane) if valid is None else field.missing(plane) | ~valid
-    if codes := field.codes:  # the column of classes says what they stand for
-        missing |= np.isin(plane, codes)
+    """A code is left to the column of classes."""
+    missing = field.unmeasured(plane) if valid is None else field.unmeasured(plane) | ~valid
     values = (
         plane.astype(field.dtype)
         if (field.scale, field.offset) == (1, 0)

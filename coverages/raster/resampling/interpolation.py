@@ -58,7 +58,7 @@ def interpolate(
     for field, out, values in zip(result.fields, nearest.cells, sums, strict=True):
         is_found = ~np.isnan(values)
         if method != "average":  # an infinity stays too
-            is_found &= ~field.missing(out[is_wanted]) & np.isfinite(out[is_wanted])
+            is_found &= ~field.unmeasured(out[is_wanted]) & np.isfinite(out[is_wanted])
         is_set = is_wanted.copy()
         is_set[is_wanted] = is_found
         if field.nodata is not None:
@@ -73,7 +73,7 @@ class _Plane:
 
     def __init__(self, cells: Cells, field: Field, valid: Mask | None) -> None:
         self.height, self.width = cells.shape
-        is_gap = field.missing(cells) | np.isinf(cells)
+        is_gap = field.unmeasured(cells) | np.isinf(cells)
         if valid is not None:
             is_gap |= ~valid
         self.values = cells.astype(np.float64).ravel()
