@@ -70,7 +70,8 @@ def look(path: str) -> Look:
 
 def _walk(top: str) -> tuple[Look, dict[str, int]]:
     size = digest = latest = ctimes = files = 0
-    links, landmarks, is_plain = [], {}, True
+    links, is_plain = [], True
+    landmarks: dict[str, int] = {}
     for entry, status in _files(top):
         files += 1
         size += status.st_size
