@@ -11,6 +11,7 @@ import rasterio.shutil
 from affine import Affine
 
 from .support.files import DAYS, LAT, LON, TOP, UTM, noise, program, write_netcdf, write_tiff
+from .support.grib import message, write_grib
 from .support.server import Server
 
 PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
@@ -41,6 +42,8 @@ def write_archives(folder):
         place = Affine(10, 0, east, 0, -10, 5_000_000)
         write_tiff(folder / f"zones/{zone}.tif", transform=place, crs=f"EPSG:326{zone}")
     write_tiff(folder / "snow/2020/03/15/depth.tif")
+    for name, step in itertools.product("tz", (0, 6)):
+        write_grib(folder / f"forecast/{name}_{step}.grib2", message(shortName=name, step=step))
     (folder / "climate").mkdir()
     for name, day in itertools.product(("tmin", "tmax"), (0, 1)):
         coordinates = {"time": ([day], DAYS[1]), "lat": LAT, "lon": LON}

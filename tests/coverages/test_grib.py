@@ -1,6 +1,7 @@
 """GRIB as cubes, compared with ecCodes and cfgrib, and as the fields that GDAL gives it."""
 
 import csv
+import gzip
 import importlib
 import io
 import os
@@ -333,6 +334,22 @@ def test_what_is_refused_says_why(db, tmp_path):
         tmp_path / "d.grib", message(), message(None, "sh_ml_grib2", {}, shortName="vo")
     )
     assert "'vo' is not served. It holds spectral" in add(mixed)
+
+
+def test_packed_files_are_served_only_if_gdal_loses_nothing(wcs, tmp_path):
+    add(write_grib(tmp_path / "c.grib2.gz", gzip.compress(message())))
+    assert wcs.get().raster.cells.ravel() == pytest.approx(VALUES - 273.15)
+    path = write_grib(tmp_path / "d.grib2.gz", gzip.compress(message() + message(step=6)))
+    assert "Unpack it" in add(path, fails=True)
+
+
+def test_a_pressure_keeps_its_fraction(wcs, tmp_path):
+    levels = [
+        message(scaleFactorOfFirstFixedSurface=0, scaledValueOfFirstFixedSurface=pascals)
+        for pascals in (100, 150)
+    ]
+    add(write_grib(tmp_path / "c.grib2", *levels), "--cube")
+    assert cube(wcs)["isobaricInhPa"][:].tolist() == [1.5, 1]
 
 
 def store_as_released(path):

@@ -12,7 +12,7 @@ from .grib import read as grib_read
 from .grib import scan as grib
 from .names import grid_header
 from .netcdf import dataset as netcdf
-from .source import ECCODES, NETCDF, ZARR, Reading, Scan, Selection
+from .source import ECCODES, GDAL_GRIB, NETCDF, ZARR, Reading, Scan, Selection
 from .zarr import dataset as zarr
 from .zarr.folder import is_store
 
@@ -43,7 +43,12 @@ def reader_for(path: str) -> Reader:
 
 def scan(path: str, crs: Crs | None, reading: Reading) -> list[Scan]:
     reader = reader_for(path)
-    return grib.scan(path, crs, reading) if reader is READERS[ECCODES] else reader.scan(path, crs)
+    if reader is READERS[ECCODES]:
+        return grib.scan(path, crs, reading)
+    return [
+        grib.check_packed(found) if found.source.driver == GDAL_GRIB else found
+        for found in reader.scan(path, crs)
+    ]
 
 
 def reader_of(driver: str) -> Reader:

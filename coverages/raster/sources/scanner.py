@@ -12,6 +12,7 @@ from typing import Any
 
 from ..errors import Damaged, Unusable
 from ..geometry.crs import Crs
+from . import progress
 from .fence import Fence
 from .source import Reading, Scan
 from .zarr.folder import look
@@ -20,6 +21,7 @@ SECONDS = 8  # of processor time for a file, and one more for each 10 MB
 PATIENCE = 12  # times as long by the clock, for a slow disk or a busy machine
 IDLE = 120  # seconds after which a child with nothing to do ends
 
+_GETTING_ON = "getting on"
 _slots = threading.BoundedSemaphore(4)
 _idle: list["_Child"] = []
 os.register_at_fork(after_in_child=_idle.clear)
@@ -43,13 +45,6 @@ def scan(
         raise outcome
     scans: list[Scan] = outcome
     return scans
-
-
-def note_progress() -> None:
-    """For a reader in a child. A file of very many parts gets more time while it gets on."""
-    left, _ = signal.getitimer(signal.ITIMER_PROF)
-    if 0 < left < SECONDS / 2:
-        signal.setitimer(signal.ITIMER_PROF, SECONDS)
 
 
 def stop() -> None:
@@ -89,8 +84,9 @@ class _Child:
     def ask(self, arguments: tuple[Any, ...], seconds: int) -> Any:
         with suppress(EOFError, OSError):
             self._connection.send((arguments, seconds))
-            if self._connection.poll(seconds * PATIENCE):
-                return self._connection.recv()
+            while self._connection.poll(seconds * PATIENCE):
+                if (outcome := self._connection.recv()) != _GETTING_ON:
+                    return outcome
         status = self.end()
         if status in (-signal.SIGPROF, -signal.SIGSEGV, -signal.SIGABRT, -signal.SIGFPE):
             effect = "never ends" if status == -signal.SIGPROF else "crashes"
@@ -111,6 +107,13 @@ class _Child:
 def _serve(connection: Connection) -> None:
     from .scanning import scan_here
 
+    def allow_more_time() -> None:
+        left, _ = signal.getitimer(signal.ITIMER_PROF)
+        if left < SECONDS / 2:
+            signal.setitimer(signal.ITIMER_PROF, SECONDS)
+            connection.send(_GETTING_ON)
+
+    progress.listeners.append(allow_more_time)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGIO, signal.SIG_IGN)  # a writer that meets our lease sends it
     while connection.poll(IDLE):

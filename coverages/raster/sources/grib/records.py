@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 
 from ...errors import Unusable
 from ...geometry.grid import Grid
-from .. import scanner
+from .. import progress
 from . import framing
 from .framing import Address
 from .grids import grid_of
@@ -55,7 +55,7 @@ def records_of(file: IO[bytes]) -> list[Record]:
     grids: dict[str, Grid | Unusable] = {}
     records = []
     for address, content in framing.messages(file):
-        scanner.note_progress()
+        progress.note()
         with opened(content) as message:
             key = f"{message.text('md5GridSection')} {message.text('shapeOfTheEarth')}"
             if key not in grids:
@@ -69,10 +69,11 @@ def records_of(file: IO[bytes]) -> list[Record]:
 
 def _record(message: Message, address: Address, checksum: int, grid: Grid | Unusable) -> Record:
     parameter = Parameter(_name(message), _keys(message, _DESCRIBING), _variant(message))
-    keys, level = dict(parameter.keys), message.real("level")
+    keys, level = dict(parameter.keys), _level(message, "level")
     kind = keys.get("typeOfLevel") or f"level{message.whole('typeOfFirstFixedSurface')}"
-    if kind == "isobaricInhPa" and message.text("pressureUnits") == "Pa":
-        level /= 100
+    if kind == "isobaricInhPa" and message.whole("edition") == 2:  # ecCodes drops the fraction
+        scale = 10 ** (message.whole("scaleFactorOfFirstFixedSurface") + 2)
+        level = message.whole("scaledValueOfFirstFixedSurface") / scale
     is_instant = keys.get("stepType", "instant") == "instant"
     return Record(
         address,
@@ -84,10 +85,15 @@ def _record(message: Message, address: Address, checksum: int, grid: Grid | Unus
         time=_seconds(message, "validity"),
         level_kind=kind,
         level=level,
-        bottom=message.real("bottomLevel", level) if kind.endswith("Layer") else level,
+        bottom=_level(message, "bottomLevel") if kind.endswith("Layer") else level,
         numbers=_numbers(message),
         period=0 if is_instant else message.period(),
     )
+
+
+def _level(message: Message, key: str) -> float:
+    """The 0.995 that was meant, not 0.9949999999999999."""
+    return float(f"{message.real(key):.12g}")
 
 
 def _keys(message: Message, names: tuple[str, ...]) -> Keys:

@@ -1,13 +1,16 @@
 """Which of the two readings a GRIB file gets."""
 
+import io
+import tempfile
 from contextlib import suppress
 from dataclasses import replace
 
 from ... import dates
 from ...errors import Unusable
 from ...geometry.crs import Crs
-from ..gdal import contents
-from ..source import Reading, Scan, run_order
+from ..gdal import contents, vsi
+from ..gdal.location import MAX_COPY, Location
+from ..source import GDAL_GRIB, Reading, Scan, run_order
 from . import bands, framing
 from .cubes import cubes
 from .grids import UnknownGrid
@@ -56,6 +59,23 @@ def _scans(path: str, records: list[Record], reading: Reading) -> list[Scan]:
             grid = contents.scan_file(path, None)[0].raster.grid
             records = [replace(record, grid=grid) for record in records] if grid.crs else records
     return cubes(path, records)
+
+
+def check_packed(found: Scan) -> Scan:
+    """GDAL reads the GRIB in a zip or a .gz, so it must be such that GDAL loses nothing."""
+    with (
+        Location.of(found.source).reached() as name,
+        vsi.open_file(name) or io.BytesIO() as packed,
+        tempfile.NamedTemporaryFile(prefix="gridhouse-", suffix=".grib") as copy,
+    ):
+        copy.write(packed.read(MAX_COPY))
+        copy.flush()
+        plain = scan(copy.name, None)[0].source
+    if plain.driver != GDAL_GRIB:
+        raise Unusable("This GRIB file must be read as cubes, which needs it plain. Unpack it.")
+    note = "Each message is a field, with GDAL's names and units. For cubes, unpack it."
+    source = replace(found.source, dates=plain.dates)
+    return replace(found, source=source, notes=(*found.notes, note))
 
 
 def _is_one_moment(records: list[Record]) -> bool:
