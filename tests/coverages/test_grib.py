@@ -267,6 +267,29 @@ def test_a_projection_that_is_scanned_southwards_starts_at_its_first_point(wcs, 
     assert lats[cells == 24] < 39
 
 
+def test_a_rotated_gaussian_grid_is_turned(wcs, tmp_path):
+    add(write_grib(tmp_path / "c.grib2", message(None, "rotated_gg_pl_grib2", POLE)))
+    lons, lats = places(cube(wcs), "t")
+    # The first row is a small circle round the grid's north pole.
+    assert (lons[0].mean(), lats[0].mean()) == pytest.approx((165, 35), abs=0.1)
+
+
+def test_a_cube_is_moved_and_its_other_coverages_follow_the_file(wcs, tmp_path):
+    def write(folder, steps):
+        kinds = "regular_ll_pl_grib2", "regular_ll_sfc_grib2"
+        parts = [message(VALUES + step, kind, step=step) for step in steps for kind in kinds]
+        return write_grib(tmp_path / folder / "c.grib2", *parts)
+
+    add(write("old", [0, 6]))
+    write("new", [0, 6])
+    call_command("move", tmp_path / "old", tmp_path / "new", stdout=io.StringIO())
+    shutil.rmtree(tmp_path / "old")
+    assert hours(cube(wcs)) == ["01 00", "01 06"]
+    on_level, on_surface = decoded(write("new", [12]))
+    assert_serves(cube(wcs), [on_level])
+    assert_serves(cube(wcs, coverage="c_surface"), [on_surface])
+
+
 def test_fields_of_one_message_and_junk_between_messages(wcs, tmp_path):
     values = np.where(VALUES == 4, np.nan, VALUES)
     first, second = message(values, shortName="u"), message(-values, shortName="v")

@@ -186,6 +186,8 @@ def _with_poles(box: Box, grid: Grid, target: Crs) -> Box:
     """A pole is one point of the grid, but a whole edge in a CRS that runs round the globe."""
     assert grid.crs
     assert target.period
+    if not all(grid.resolution):  # a point or a line has no pole inside it
+        return box
     if grid.crs.period and not (_is_rotated(grid.crs) or _is_rotated(target)):
         return box  # their poles are the same, and so an edge in both
     middle, half = target.origin[0], target.period / 2

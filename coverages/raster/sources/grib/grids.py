@@ -35,7 +35,11 @@ def grid_of(message: Message) -> Grid:
             grid = _angular(message, kind)
         elif kind.removesuffix("_lam") in _PROJECTED:
             grid = _projected(message)
-    if grid and kind.startswith("regular"):
+    if grid and kind in (
+        "regular_ll",
+        "regular_gg",
+        "rotated_gg",
+    ):  # ecCodes does not turn the last
         return grid
     # Off the earth's disc, ecCodes gives a satellite's cells a place that they do not have.
     lons = None if kind == "space_view" else message.array("longitudes")
@@ -50,6 +54,8 @@ def grid_of(message: Message) -> Grid:
     lons, lats = message.arranged(lons), message.arranged(lats)
     if grid and (_agrees(grid, lons, lats) or _is_scanned_unusually(message)):
         return grid
+    if not (np.isfinite([lons, lats]).all() and np.ptp(lons) and np.ptp(lats)):
+        raise Unusable("Its grid gives the cells no size or place. Mend it with grib_set.")
     return Grid(*message.size, Mesh.of(lons, lats), WGS84)
 
 
