@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyproj
+from numpy.typing import NDArray
 from pyproj.exceptions import ProjError
 
 from ...geometry.crs import WGS84, Crs
@@ -16,8 +17,8 @@ CLOSELY = 0.05  # of a cell: how well a grid that the file does not state must f
 class Sample(NamedTuple):
     """Some cells that have a place, by their indices in the file."""
 
-    cols: Floats
-    rows: Floats
+    cols: NDArray[np.intp]
+    rows: NDArray[np.intp]
     lon: Floats
     lat: Floats
     noise: float  # in degrees

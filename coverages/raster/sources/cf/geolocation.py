@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.projection import Floats, wrapped
+from ...model import Mask
 from .agreement import Sample
 from .axes import text_attribute
 from .cells import cell_type, fill_value
@@ -55,7 +56,7 @@ class Geolocation:
 
     def _read(self, step: int, strides: dict[str, int]) -> tuple[Floats, Floats]:
         lon, lat = (self._plane(each, each, step, strides) for each in (self.lon, self.lat))
-        lost = ~((np.abs(lon) <= 720) & (np.abs(lat) <= 90.001))
+        lost = ~_on_globe(lon, lat)
         for blank in _BLANKS:
             is_blank = (lon == blank) & (lat == blank)
             if is_blank.sum() > 1:
@@ -88,7 +89,7 @@ class Geolocation:
             found.append(self._plane(bounds, variable, 0, {}))
         lon, lat = found
         is_placed = np.isfinite(self.centres[0])
-        is_sound = ((np.abs(lon) <= 720) & (np.abs(lat) <= 90.001)).all(axis=-1)
+        is_sound = _on_globe(lon, lat)
         has_extent = (np.ptp(lon, axis=-1) > 0) | (np.ptp(lat, axis=-1) > 0)
         if not is_sound[is_placed].all() or has_extent[is_placed].mean() < 0.5:
             return None
@@ -105,6 +106,10 @@ class Geolocation:
         values = _degrees(variable, variable[index], owner)
         is_transposed = variable.dimensions.index(self.rows) > variable.dimensions.index(self.cols)
         return values.swapaxes(0, 1) if is_transposed else values
+
+
+def _on_globe(lon: Floats, lat: Floats) -> Mask:
+    return (np.abs(lon) <= 720) & (np.abs(lat) <= 90.001)
 
 
 def _degrees(variable: Any, stored: Any, owner: Any) -> Floats:

@@ -63,7 +63,8 @@ def auxiliaries(variable: Any) -> list[Any]:
 
 def neighbours(variable: Any) -> list[Any]:
     """The numeric variables of its group and of those above it."""
-    found, group = [], variable.group()
+    found: list[Any] = []
+    group = variable.group()
     while group is not None:
         found += filter(is_numeric, group.variables.values())
         group = group.parent
