@@ -75,4 +75,5 @@ def _rows(pks: list[int]) -> Iterator[Source]:
         rows = cursor.fetchall()
     for row in rows:
         pairs = zip(_READ_AS, row, strict=True)
-        yield Source(*(None if value is None else read(value) for read, value in pairs))
+        values: Any = [None if value is None else read(value) for read, value in pairs]
+        yield Source(*values)

@@ -10,6 +10,7 @@ from . import environment as env
 DATA_DIR = env.data_folder()
 RESULTS_DIR = DATA_DIR / "results"
 UPLOADS_DIR = DATA_DIR / "uploads"
+MESHES_DIR = DATA_DIR / "meshes"
 PREVIEWS_DIR = DATA_DIR / "previews"
 ROOTS = [Path(root).expanduser().resolve() for root in env.text("ROOTS").split(os.pathsep) if root]
 PUBLIC_URL = env.public_url()

@@ -8,9 +8,10 @@ from django.urls import reverse
 
 from ..raster import model
 from ..raster.geometry.crs import known
-from ..raster.geometry.grid import Grid, Transform
+from ..raster.geometry.grid import Grid
 from ..raster.geometry.projection import lonlat_bounds
 from ..raster.text import MAX_NAME
+from . import placement
 from .validators import (
     format_choices,
     validate_format,
@@ -92,7 +93,7 @@ class Coverage(models.Model):
     crs = models.TextField(blank=True, editable=False)
     width = models.PositiveIntegerField(editable=False)
     height = models.PositiveIntegerField(editable=False)
-    transform = models.JSONField(editable=False)
+    transform = models.JSONField(editable=False)  # of an uneven grid, see placement.py
     axes = models.JSONField(default=list, editable=False)
     palette = models.JSONField(default=list, editable=False)
     is_masked = models.BooleanField(default=False, editable=False)
@@ -133,7 +134,7 @@ class Coverage(models.Model):
             Grid(
                 self.width,
                 self.height,
-                Transform(*map(float, self.transform)),
+                placement.from_json(self.transform),
                 known(self.crs) if self.crs else None,
             ),
             tuple(fields),
@@ -155,7 +156,8 @@ class Coverage(models.Model):
     def set_raster(self, raster: model.Raster) -> None:
         grid = raster.grid
         self.crs = grid.crs.definition if grid.crs else ""
-        self.width, self.height, self.transform = grid.width, grid.height, grid.transform
+        self.width, self.height = grid.width, grid.height
+        self.transform = placement.as_json(grid.placement)
         self.axes = [asdict(axis) for axis in raster.axes]
         self.palette, self.overviews = raster.palette, raster.overviews
         self.is_masked, self.is_one_bit = raster.is_masked, raster.is_one_bit

@@ -8,10 +8,11 @@ from django.db import models
 
 from ..raster import model
 from ..raster.geometry.crs import known
-from ..raster.geometry.grid import Grid, Transform, Window
+from ..raster.geometry.grid import Grid, Window
 from ..raster.sources import source
 from ..raster.sources.fence import Fence
 from ..raster.text import number
+from . import placement
 from .coverage import Coverage, frozen
 
 _AS_THEY_ARE = (
@@ -92,7 +93,7 @@ class Source(models.Model):
             window=file.window,
             grid=grid
             and grid.crs
-            and [grid.width, grid.height, grid.transform, grid.crs.definition],
+            and [grid.width, grid.height, placement.as_json(grid.placement), grid.crs.definition],
             fields=[_field_as_json(field) for field in file.fields],
             size=file.stamp[0],
             is_fenced=file.fence is not None,
@@ -139,4 +140,4 @@ def parsed_grid(stored: Any) -> Grid | None:
     if stored is None:
         return None
     width, height, transform, crs = stored
-    return Grid(width, height, Transform(*map(float, transform)), known(crs))
+    return Grid(width, height, placement.from_json(transform), known(crs))

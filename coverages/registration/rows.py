@@ -10,7 +10,7 @@ from django.db import transaction
 from django.db.models import TextField
 from django.db.models.functions import Cast
 
-from ..models import Coverage, Field, Source
+from ..models import Coverage, Field, Source, placement
 from ..models.coverage import frozen
 from ..models.source import parsed_fields, parsed_grid, web_fence
 from ..models.validators import validate_format
@@ -18,6 +18,7 @@ from ..raster.encoders import GEOTIFF, NETCDF
 from ..raster.encoders.tiff_crs import can_hold
 from ..raster.errors import Unusable
 from ..raster.geometry.grid import Window
+from ..raster.geometry.mesh import Mesh
 from ..raster.joining.join import Joined
 from ..raster.joining.rules import Base, Member
 from ..raster.model import Raster
@@ -93,8 +94,16 @@ def save(
     if not coverage.pk:
         coverage.native_format = coverage.native_format or _native_format(raster)
         check_format(coverage, raster)
+    elif not raster.grid.is_even:
+        try:
+            check_format(coverage, raster)
+        except Unusable:  # the grid was even, or taken to be, when that format was chosen
+            coverage.native_format = NETCDF.media_type
     if any(each.is_cube for each in joined.sources):  # so are its later files, whatever they hold
         coverage.options = coverage.options | {"grib": source.Reading.CUBE}
+    grids = raster.grid, *(each.grid for each in joined.sources if each.grid)
+    for mesh in {grid.placement for grid in grids if isinstance(grid.placement, Mesh)}:
+        placement.keep(mesh)
     coverage.set_raster(raster)
     coverage.anchor_col, coverage.anchor_row = joined.anchor
     if first:
@@ -114,7 +123,7 @@ def save(
 
 
 def _native_format(raster: Raster) -> str:
-    is_flat = not (raster.axes or raster.dimension_names)
+    is_flat = raster.grid.is_even and not (raster.axes or raster.dimension_names)
     return (GEOTIFF if is_flat and can_hold(raster.grid.crs) else NETCDF).media_type
 
 

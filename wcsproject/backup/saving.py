@@ -99,7 +99,8 @@ def _own_files(sources: Table) -> set[str]:
 def _paths(named: set[str]) -> set[Path]:
     """Whole folders, and the namesakes of a loose file, so that no sidecar is left behind."""
     found = {settings.DATA_DIR / KEY}
-    for top in {settings.UPLOADS_DIR, *(settings.DATA_DIR / Path(name).parts[0] for name in named)}:
+    tops = {settings.DATA_DIR / Path(name).parts[0] for name in named}
+    for top in {settings.UPLOADS_DIR, settings.MESHES_DIR, *tops}:
         if top.is_dir():
             found |= {Path(folder, name) for folder, _, names in os.walk(top) for name in names}
         elif top.name in named:
