@@ -4,6 +4,7 @@ from urllib.parse import urlencode
 
 from .catalogue import Description
 from .raster.encoders.gml import resampling_note
+from .raster.geometry.grid import Grid, Window
 from .raster.model import Axis, Raster
 from .raster.text import byte_size, number
 
@@ -29,11 +30,10 @@ def grid_facts(raster: Raster) -> list[tuple[str, str]]:
         facts.append(("CRS", "None: an image with axes i and j"))
     else:
         (x, y), (west, south, east, north), unit = grid.labels, grid.bounds, grid.crs.unit
-        a, b, _, d, e, _ = grid.transform
-        across, down = abs(complex(a, d)), abs(complex(b, e))
+        across, down = grid.resolution
         facts += [
             ("CRS", grid.crs.name if grid.crs.epsg else f"{grid.crs.name} (no EPSG code)"),
-            ("Cell", f"{across:.6g} \u00d7 {down:.6g} {unit}{', rotated' * grid.is_rotated}"),
+            ("Cell", f"{across:.6g} \u00d7 {down:.6g} {unit}{_irregularity(grid)}"),
             (x, f"{west:.10g} to {east:.10g} {unit}"),
             (y, f"{south:.10g} to {north:.10g} {unit}"),
         ]
@@ -55,6 +55,12 @@ def grid_facts(raster: Raster) -> list[tuple[str, str]]:
     return facts
 
 
+def _irregularity(grid: Grid) -> str:
+    if grid.is_even:
+        return ", rotated" if grid.is_rotated else ""
+    return f" as a rule; the grid is {'curvilinear' if grid.is_curvilinear else 'uneven'}"
+
+
 def wcs_link(site: str, request: str, *pairs: tuple[str, str]) -> str:
     query = urlencode(
         [("service", "WCS"), ("version", "2.0.1"), ("request", request), *pairs], safe="(),/:"
@@ -65,9 +71,9 @@ def wcs_link(site: str, request: str, *pairs: tuple[str, str]) -> str:
 def request_links(coverage: Description, site: str) -> list[tuple[str, str]]:
     named = ("coverageId", coverage.identifier)
     grid = coverage.raster.grid
-    west, south, east, north = grid.crop(
-        grid.whole._replace(col=grid.width // 2, row=grid.height // 2, width=100, height=100)
-    ).bounds
+    col, row = grid.width // 2, grid.height // 2
+    middle = Window(col, row, min(grid.width - col, 100), min(grid.height - row, 100))
+    west, south, east, north = grid.crop(middle).bounds
     piece = (
         ("subset", f"{grid.labels[0]}({west:.12g},{east:.12g})"),
         ("subset", f"{grid.labels[1]}({south:.12g},{north:.12g})"),

@@ -11,6 +11,7 @@ from .. import revisions
 from ..models import Coverage, Origin, Sighting, Source
 from ..raster.errors import Unusable
 from ..raster.geometry.grid import Grid
+from ..raster.joining.placing import coincide
 from ..raster.joining.series import as_step
 from ..raster.model import Field
 from ..raster.sources import source
@@ -186,10 +187,12 @@ def _plain(value: object) -> object:
 def _lies_at(own: Grid, grid: Grid, col: int, row: int, size: tuple[int, ...]) -> bool:
     if (own.width, own.height) != tuple(size) or own.crs != grid.crs:
         return False
+    if not (own.is_even and grid.is_even):
+        return coincide(own, grid)
     period = grid.crs.period if grid.crs else None
     for corner_col, corner_row in ((0, 0), (own.width, 0), (0, own.height)):
-        x, y = own.transform.place(corner_col, corner_row)
-        wanted_x, wanted_y = grid.transform.place(col + corner_col, row + corner_row)
+        x, y = own.place(corner_col, corner_row)
+        wanted_x, wanted_y = grid.place(col + corner_col, row + corner_row)
         across = abs(x - wanted_x)
         if period:
             across = min(across, abs(across - period))

@@ -100,10 +100,8 @@ class CoverageSerializer(serializers.Serializer[Any]):
     )
     width = serializers.IntegerField(source="raster.grid.width")
     height = serializers.IntegerField(source="raster.grid.height")
-    transform = serializers.ListField(
-        child=serializers.FloatField(),
-        source="raster.grid.transform",
-        help_text="In rasterio's order.",
+    transform = serializers.SerializerMethodField(
+        help_text="In rasterio's order; null for an uneven or a curvilinear grid."
     )
     bounds = serializers.ListField(
         child=serializers.FloatField(),
@@ -132,6 +130,10 @@ class CoverageSerializer(serializers.Serializer[Any]):
     def get_crs(self, coverage: Description) -> str | None:
         crs = coverage.raster.grid.crs
         return crs.uri(self.context["site"]) if crs else None
+
+    def get_transform(self, coverage: Description) -> list[float] | None:
+        grid = coverage.raster.grid
+        return list(grid.transform) if grid.is_even else None
 
     def get_bbox(self, coverage: Description) -> list[float] | None:
         return list(coverage.wgs84) if coverage.raster.grid.crs else None

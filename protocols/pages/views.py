@@ -68,7 +68,7 @@ def coverage(request: HttpRequest, client: Client, identifier: str) -> HttpRespo
         "ramp": RAMP_CSS,
         "frame": {
             "bounds": grid.bounds,
-            "cell": abs(complex(grid.transform.a, grid.transform.d)),
+            "cell": grid.resolution[0],
             "isImage": not grid.crs,
         },
         "formats": FORMATS,

@@ -148,7 +148,8 @@ def _brief(coverage: Description) -> str:
 
 
 def _named_grid(grid: Grid) -> Grid:
-    """1.0.0 names a CRS by its code, so a coverage without one is offered in WGS 84."""
+    """1.0.0 knows only even grids, and names a CRS by its code. Without one, WGS 84 stands in."""
+    grid = grid.evened()
     assert grid.crs
     if grid.crs.epsg:
         return grid
@@ -163,7 +164,7 @@ def _offering(coverage: Description, raster: Raster) -> str:
     assert grid.crs
     native = f"EPSG:{grid.crs.epsg}"
     a, b, _, d, e, _ = map(number, grid.transform)
-    origin = " ".join(map(number, grid.transform.place(0.5, 0.5)))
+    origin = " ".join(map(number, grid.place(0.5, 0.5)))
     spatial = (
         f'<gml:Envelope srsName="{native}">{_positions(grid.bounds)}</gml:Envelope>'
         f'<gml:RectifiedGrid dimension="2" srsName="{native}"><gml:limits><gml:GridEnvelope>'
@@ -185,7 +186,7 @@ def _offering(coverage: Description, raster: Raster) -> str:
         + group(
             "supportedCRSs",
             elements("requestResponseCRSs", offered)
-            + element("nativeCRSs", native if grid is raster.grid else ""),
+            + element("nativeCRSs", native if grid.crs is raster.grid.crs else ""),
         )
         + group("supportedFormats", elements("formats", (GEOTIFF.name, NETCDF.name)))
         + group("supportedInterpolations", elements("interpolationMethod", INTERPOLATIONS)),

@@ -171,12 +171,12 @@ def _usual_names(grid: Grid) -> tuple[str, str]:
 
 
 def _even_lines(grid: Grid, has_bounds: bool) -> list[tuple[Any, Any]]:
-    x = grid.transform.place(np.arange(grid.width) + 0.5, 0)[0]
-    y = grid.transform.place(0, np.arange(grid.height) + 0.5)[1]
+    x = grid.place(np.arange(grid.width) + 0.5, 0)[0]
+    y = grid.place(0, np.arange(grid.height) + 0.5)[1]
     if not has_bounds:
         return [(x, ()), (y, ())]
-    sides = grid.transform.place(np.arange(grid.width + 1), 0)[0]
-    tops = grid.transform.place(0, np.arange(grid.height + 1))[1]
+    sides = grid.place(np.arange(grid.width + 1), 0)[0]
+    tops = grid.place(0, np.arange(grid.height + 1))[1]
     if grid.crs and grid.crs.is_geographic and grid.crs.period:  # a row may be centred on a pole
         tops = tops.clip(-grid.crs.period / 4, grid.crs.period / 4)
     return [

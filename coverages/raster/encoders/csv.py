@@ -75,7 +75,7 @@ def centres(grid: Grid, window: Window) -> tuple[Cells, Cells]:
     """The x and y of a window's cells, by row and column, as their file gives them."""
     if grid.is_even:
         rows, cols = np.indices((window.height, window.width)) + 0.5
-        return grid.transform.place(cols + window.col, rows + window.row)
+        return grid.place(cols + window.col, rows + window.row)
     placement = grid.crop(window).placement
     if isinstance(placement, Vectors):
         x, y = np.meshgrid(placement.x.centres, placement.y.centres)

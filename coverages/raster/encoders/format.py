@@ -39,7 +39,12 @@ def unfit(text: str) -> Refusal:
     return Refusal("InvalidParameterValue", text, "format")
 
 
-def require_one_plane(result: Raster, name: str) -> None:
+def require_even_plane(result: Raster, name: str) -> None:
+    if not result.grid.is_even:
+        raise unfit(
+            f"{name} needs an even grid, which this coverage lacks. Add outputCrs=EPSG:4326 or a "
+            "scaling parameter to resample it, or ask for application/netcdf to keep its cells."
+        )
     if many := [axis for axis in result.axes if len(axis) > 1]:
         slices = " and ".join(
             f'subset={axis.label}("{axis.dates[0]}")'

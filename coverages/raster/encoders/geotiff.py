@@ -20,7 +20,7 @@ from ..reading import TILE, BlockReader
 from ..sources.gdal import int64
 from ..tags import as_text, is_structure
 from . import tiff_layout, tiff_sign, words
-from .format import About, require_one_plane, unfit
+from .format import About, require_even_plane, unfit
 from .gdal import writing
 from .tiff_crs import can_hold, spelling
 from .tiff_layout import TiffLayout
@@ -30,7 +30,7 @@ _RGB = ["red", "green", "blue"]
 
 
 def check(result: Raster, layout: TiffLayout) -> None:
-    require_one_plane(result, "GeoTIFF")
+    require_even_plane(result, "GeoTIFF")
     if not can_hold(result.grid.crs):
         raise unfit(
             "GeoTIFF cannot hold this CRS. Ask for application/netcdf, or name an outputCrs."

@@ -120,11 +120,7 @@ class Gml:
         is_cropped_image = (
             not grid.crs and grid.is_even and grid.transform.a == grid.transform.e == 1
         )
-        starts = (
-            [round(start) for start in grid.transform.place(0.5, 0.5)]
-            if is_cropped_image
-            else [0, 0]
-        )
+        starts = [round(start) for start in grid.place(0.5, 0.5)] if is_cropped_image else [0, 0]
         starts += [0] * len(axes)
         low = " ".join(str(starts[axis]) for axis in self._in_grid)
         high = " ".join(str(starts[axis] + sizes[axis] - 1) for axis in self._in_grid)

@@ -10,7 +10,7 @@ from ..geometry.grid import Window
 from ..model import Block, Field, Mask, Raster
 from ..reading import BlockReader
 from . import geotiff
-from .format import About, require_one_plane, unfit
+from .format import About, require_even_plane, unfit
 from .tiff_layout import MAX_JPEG, PLAIN, TiffLayout
 
 MAX_PNG = 1_000_000  # cells a side; libpng's limit
@@ -36,7 +36,7 @@ def check_jpeg(result: Raster, layout: TiffLayout) -> None:
 
 
 def _check(result: Raster, name: str, dtypes: tuple[str, ...], side: int) -> None:
-    require_one_plane(result, name)
+    require_even_plane(result, name)
     dtype = geotiff.storage(result)[0]
     if dtype not in dtypes:
         raise unfit(

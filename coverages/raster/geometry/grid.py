@@ -52,6 +52,10 @@ class Grid:
         return self.is_even and not self.is_aligned
 
     @property
+    def is_curvilinear(self) -> bool:
+        return isinstance(self.placement, Mesh)
+
+    @property
     def resolution(self) -> tuple[float, float]:
         """A usual cell's sides, along a row and along a column."""
         return self.placement.resolution
@@ -78,15 +82,23 @@ class Grid:
         return self.placement.place(col, row)
 
     def cell(self, x: Any, y: Any) -> tuple[Any, Any]:
+        if isinstance(self.placement, Vectors) and (turn := self._turn):
+            turns = (x - self.bounds.west) // turn.dx  # past the seam, its uneven columns repeat
+            col, row = self.placement.cell(x - turns * turn.dx, y)
+            return col + turns * turn.columns, row
         return self.placement.cell(x, y)
+
+    @property
+    def _turn(self) -> Turn | None:
+        columns, crs = self.period, self.crs
+        return Turn(columns, crs.period) if columns and crs and crs.period else None
 
     def window(self, box: Box) -> Window | None:
         """The smallest window with every cell that the box overlaps; None if it is outside."""
         return self.placement.window(box, self.whole)
 
     def crop(self, window: Window) -> "Grid":
-        columns = None if self.is_even else self.period
-        turn = Turn(columns, self.crs.period) if columns and self.crs and self.crs.period else None
+        turn = None if self.is_even else self._turn
         return Grid(window.width, window.height, self.placement.cropped(window, turn), self.crs)
 
     def shifted(self, dx: float) -> "Grid":

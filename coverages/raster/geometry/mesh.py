@@ -131,7 +131,7 @@ class Mesh:
         rows = np.flatnonzero(touched.any(1))
         if not rows.size:
             return None
-        cols = _shortest_run(touched.any(0), None if self.part else self.summary.period)
+        cols = _shortest_run(touched.max(0), None if self.part else self.summary.period)
         return Window(cols.start, int(rows[0]), len(cols), int(rows[-1] - rows[0]) + 1)
 
 

@@ -40,14 +40,16 @@ def wrapped(dx: Floats, period: float | None) -> Floats:
 
 def strides(result: Grid, source: Grid, cols: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """How many of the source's columns and rows a cell of the result spans, at these positions."""
-    step = 0.01
-    x, y = result.transform.place(
-        np.stack([cols, cols + step, cols]), np.stack([rows, rows, rows + step])
-    )
+    step = 0.01 if source.is_even else 0.25  # long enough to even out the kinks between cells
+    x, y = result.place(np.stack([cols, cols + step, cols]), np.stack([rows, rows, rows + step]))
     if result.crs and source.crs and result.crs is not source.crs:
         x, y = project(x, y, result.crs, source.crs)
-    dx = wrapped(x[1:] - x[0], source.crs.period if source.crs else None)
-    across, down = source.transform._replace(c=0.0, f=0.0).cell(dx, y[1:] - y[0])
+    if source.is_even:
+        dx = wrapped(x[1:] - x[0], source.crs.period if source.crs else None)
+        across, down = source.transform._replace(c=0.0, f=0.0).cell(dx, y[1:] - y[0])
+    else:
+        cols, rows = source.cell(x, y)
+        across, down = wrapped(cols[1:] - cols[0], source.period), rows[1:] - rows[0]
     return np.hypot(*across) / step, np.hypot(*down) / step
 
 
@@ -57,6 +59,8 @@ def project_box(box: Box, source: Crs, target: Crs) -> Box | None:
 
 def extent(grid: Grid, target: Crs) -> Box | None:
     """The box around a grid in another CRS. Across the antimeridian, east runs past 180 degrees."""
+    if grid.is_curvilinear and target.period:  # its bounds know of its seams, holes and poles
+        grid = grid.evened()
     x, y = _Sampler(grid, target).points()
     if not x.size:
         return None
@@ -129,7 +133,7 @@ class _Sampler:
     def _at(self, positions: Floats) -> tuple[Floats, Floats]:
         grid = self._grid
         assert grid.crs
-        x, y = grid.transform.place(positions[..., 0] * grid.width, positions[..., 1] * grid.height)
+        x, y = grid.place(positions[..., 0] * grid.width, positions[..., 1] * grid.height)
         if grid.crs.is_geographic and grid.crs.period:  # cells centred on a pole reach past it
             y = y.clip(-grid.crs.period / 4, grid.crs.period / 4)
         return project(x, y, grid.crs, self._target)
@@ -195,8 +199,8 @@ def _with_poles(box: Box, grid: Grid, target: Crs) -> Box:
     if not target.is_geographic:
         poles = pyproj.Proj(target.proj)(np.zeros(2), np.array([-1, 1]) * (90 - 1e-7))[1]
     x, y = project(np.full(2, middle), poles, target, grid.crs)
-    centre = grid.transform.place(grid.width / 2, grid.height / 2)[0]
-    cols, rows = grid.transform.cell(centre + wrapped(x - centre, grid.crs.period), y)
+    centre = grid.place(grid.width / 2, grid.height / 2)[0]
+    cols, rows = grid.cell(centre + wrapped(x - centre, grid.crs.period), y)
     is_across = (cols > 0) & (cols < grid.width) | bool(grid.period)
     south, north = is_across & (rows > 0) & (rows < grid.height)
     if not (south or north):

@@ -51,7 +51,7 @@ class Quads:
             gap = _length(self.centres[:, -max(repeated, 1)] - first)[is_known] / step[is_known]
             fits = gap < 0.1 if repeated else np.abs(gap - 1) < 0.5
             if fits.size and fits.mean() > 0.8:
-                return self.width - repeated
+                return int(self.width - repeated)
         return None
 
     @cached_property
@@ -82,7 +82,8 @@ class Quads:
         return self._nodes_of(rows, cols)
 
     def _nodes_of(self, rows: Indices, cols: Indices) -> Floats:
-        return self.nodes[rows[..., None] + _AROUND[0], cols[..., None] + _AROUND[1]]
+        nodes: Floats = self.nodes[rows[..., None] + _AROUND[0], cols[..., None] + _AROUND[1]]
+        return nodes
 
     def sides(self, rows: Indices, cols: Indices) -> tuple[Floats, Floats]:
         """A step of one column and one of one row, at these cells."""

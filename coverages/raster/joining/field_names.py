@@ -125,7 +125,7 @@ def _beside_tile(own: Words, others: Iterable[Words]) -> str:
 def _is_near(scan: Scan, other: Scan) -> bool:
     """Whether another file lies at about its place, as a band with other edges does."""
     grid, theirs = scan.raster.grid, other.raster.grid
-    col, row = theirs.transform.cell(*grid.transform.place(grid.width / 2, grid.height / 2))
+    col, row = theirs.cell(*grid.place(grid.width / 2, grid.height / 2))
     is_on = 0 < col < theirs.width and 0 < row < theirs.height
     return is_on and grid.crs == theirs.crs
 

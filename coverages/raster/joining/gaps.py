@@ -36,9 +36,9 @@ def have_same_gaps(grid: Grid, teams: Iterable[list[Member]]) -> bool:
         own = member.grid
         if own is None or fills_window(own, grid):
             return member.window
-        corners = (
-            own.transform.place(col, row) for col in (0, own.width) for row in (0, own.height)
-        )
+        if own.is_curvilinear:
+            return own
+        corners = (own.place(col, row) for col in (0, own.width) for row in (0, own.height))
         return own.crs, *corners
 
     filled = {

@@ -20,8 +20,11 @@ def chosen_grid(rules: Rules, scans: list[Scan]) -> Grid:
     """The first file's; with resampling, the finest file's or the one that was asked for."""
     grids = [scan.raster.grid for scan in sorted(scans, key=lambda scan: scan.source.rank)]
     placed = [grid for grid in grids if grid.crs]
+    is_named = rules.crs or rules.resolution
     if not (rules.resampling and placed):
         return scans[0].raster.grid
+    if not (is_named or placed[0].is_even) and all(coincide(grid, placed[0]) for grid in placed):
+        return placed[0]
     finest = finest_of(placed)
     crs = rules.crs or finest.crs
     assert crs
@@ -30,7 +33,7 @@ def chosen_grid(rules: Rules, scans: list[Scan]) -> Grid:
             has_size = np.allclose(grid.resolution, rules.resolution, rtol=1e-6, atol=0)
         else:
             has_size = not is_finer(finest, grid)
-        if has_size and grid.crs and grid.crs.matches(crs):
+        if has_size and grid.is_even and grid.crs and grid.crs.matches(crs):
             return grid
     size = rules.resolution or _size_in(finest, crs)
     west, _, _, north = footprint(finest, crs) or Box(0, 0, 0, 0)
@@ -59,6 +62,10 @@ def _size_in(grid: Grid, crs: Crs) -> float:
     assert grid.crs
     if grid.crs.unit == crs.unit == "m" or grid.crs.matches(crs):
         return math.sqrt(math.prod(grid.resolution))
+    if grid.is_curvilinear:  # its middle cell may have no place
+        box, (dx, dy) = grid.bounds, grid.resolution
+        counts = (box.east - box.west) / dx, (box.north - box.south) / dy
+        grid = Grid.covering(box, math.ceil(counts[0]), math.ceil(counts[1]), grid.crs)
     middle = np.array([grid.width / 2]), np.array([grid.height / 2])
     across, down = strides(grid, Grid(1, 1, Transform(1, 0, 0, 0, 1, 0), crs), *middle)
     size = math.sqrt(across.item() * down.item())
@@ -73,9 +80,14 @@ def window_on(tile: Grid, common: Grid) -> Window:
     if not (ours.matches(theirs) if ours and theirs else ours is theirs):
         found, wanted = (crs.name if crs else "none" for crs in (theirs, ours))
         raise Unusable(f"Its CRS is {found}, but the first file's is {wanted}. {_CURE}")
+    if not (tile.is_even and common.is_even):
+        if coincide(tile, common):
+            return tile.whole
+        text = "Its coordinates differ from the first file's, and one of the two grids is uneven."
+        raise Unusable(f"{text} {_CURE}")
 
     def corner(col: int, row: int) -> tuple[float, float]:
-        return common.transform.cell(*tile.transform.place(col, row))
+        return common.cell(*tile.place(col, row))
 
     (col, row), right, below = corner(0, 0), corner(tile.width, 0), corner(0, tile.height)
     stretch = (
@@ -96,6 +108,19 @@ def window_on(tile: Grid, common: Grid) -> Window:
     return Window(round(col), round(row), tile.width, tile.height)
 
 
+def coincide(grid: Grid, other: Grid) -> bool:
+    """Whether two grids have the same cells, but for the rounding of their coordinates."""
+    if grid.placement == other.placement or grid.whole != other.whole:
+        return grid.whole == other.whole
+    if grid.is_curvilinear or other.is_curvilinear:
+        rows, cols = np.indices((grid.height, grid.width)) + 0.5
+    else:
+        steps = np.arange(max(grid.width, grid.height))
+        cols, rows = steps % grid.width + 0.5, steps % grid.height + 0.5
+    slack = ALIGNED * min(grid.resolution)
+    return np.allclose(grid.place(cols, rows), other.place(cols, rows), 0, slack, equal_nan=True)
+
+
 def window_around(tile: Grid, common: Grid) -> Window:
     """The common grid's cells whose centres may be on a file of another grid."""
     left, top, right, bottom = _edges(tile, common)
@@ -111,7 +136,7 @@ def fills_window(tile: Grid, common: Grid) -> bool:
     """Whether a file of another grid reaches exactly to the edges of its window."""
     if not (tile.crs and common.crs and tile.crs.matches(common.crs)):
         return False
-    is_upright = not (tile.is_rotated or common.is_rotated)
+    is_upright = tile.is_aligned and common.is_aligned
     return is_upright and all(abs(edge - round(edge)) < 1e-6 for edge in _edges(tile, common))
 
 
@@ -119,6 +144,11 @@ def _edges(tile: Grid, common: Grid) -> Box:
     """Of the tile, in the common grid's columns and rows."""
     if not (tile.crs and common.crs):
         raise Unusable("It has no georeferencing to resample it by. Add a world file.")
+    if not common.is_even:
+        raise Unusable(
+            "The coverage's grid is uneven, so no file can be resampled onto it. "
+            "Add all the files afresh with --resample, which gives them an even one."
+        )
     try:
         box = tile.bounds if tile.crs.matches(common.crs) else footprint(tile, common.crs)
     except RuntimeError:
@@ -126,6 +156,6 @@ def _edges(tile: Grid, common: Grid) -> Box:
     if box is None:
         raise Unusable(f"It has no place in {common.crs.name}. Choose another --grid-crs.")
     if (period := common.crs.period) and not tile.crs.matches(common.crs):
-        middle = common.transform.place(common.width / 2, common.height / 2)[0]
+        middle = common.place(common.width / 2, common.height / 2)[0]
         box = box.shifted(round((middle - (box.west + box.east) / 2) / period) * period)
-    return Box.around([common.transform.cell(*corner) for corner in box.corners()])
+    return Box.around([common.cell(*corner) for corner in box.corners()])

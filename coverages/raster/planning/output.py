@@ -35,7 +35,7 @@ def reprojected(selection: Selection, crs: Crs, named: str) -> Grid:
     """Square cells, about as many as were selected. A box given in `crs` is kept as it is."""
     source = selection.grid
     kept = selection.box if selection.crs == crs else None
-    around = footprint(source, crs) or kept
+    around = source.bounds if crs is source.crs else footprint(source, crs) or kept
     if around is None or around.west == around.east or around.south == around.north:
         text = f"These cells have no place in {crs.name}. Choose another CRS or area."
         raise Refusal("OutputCrs-NotSupported", text, named)
@@ -51,11 +51,20 @@ def reprojected(selection: Selection, crs: Crs, named: str) -> Grid:
     return Grid(width, height, Transform(size, 0.0, west, 0.0, -size, north), crs)
 
 
+def evened(selection: Selection, is_scaled: bool) -> Grid:
+    """An even grid for uneven cells, in their own CRS. Scaling starts from their number."""
+    source = selection.grid
+    if not (source.is_curvilinear and source.crs):
+        return source.evened()
+    grid = reprojected(selection, source.crs, source.crs.name)
+    return grid.resized(source.width, source.height) if is_scaled else grid
+
+
 def _centre_of_one_cell(source: Grid, crs: Crs) -> Box | None:
     assert source.crs
     if (source.width, source.height) != (1, 1):
         return None
-    x, y = project(*source.transform.place(*np.full((2, 1), 0.5)), source.crs, crs)
+    x, y = project(*source.place(*np.full((2, 1), 0.5)), source.crs, crs)
     return None if np.isnan(x[0]) else Box.around([(x.item(), y.item())])
 
 
@@ -67,7 +76,12 @@ def _widened(low: float, high: float, size: float, thin: float) -> tuple[float, 
 def _cell_size(source: Grid, crs: Crs, box: Box) -> float:
     """gdalwarp's rule, which keeps the number of cells along the diagonal."""
     assert source.crs
-    corners = source.transform.place(np.array([0.0, source.width]), np.array([0.0, source.height]))
+    # Where the stretch is uneven, twice the cells make up for it.
+    area = (box.east - box.west) * (box.north - box.south)
+    by_area = math.sqrt(area / (2 * source.width * source.height))
+    if source.is_curvilinear:
+        return by_area
+    corners = source.place(np.array([0.0, source.width]), np.array([0.0, source.height]))
     x, y = project(*corners, source.crs, crs)
     width = abs(x[1] - x[0])
     if crs.period and width > (box.east - box.west) * 1.001:  # across the antimeridian
@@ -76,9 +90,7 @@ def _cell_size(source: Grid, crs: Crs, box: Box) -> float:
     across = math.hypot(box.east - box.west, box.north - box.south)
     if across / 2 < diagonal <= across * 1.001:
         return diagonal / math.hypot(source.width, source.height)
-    # A corner is lost, or beyond a seam or a pole. Twice the cells make up for the uneven stretch.
-    area = (box.east - box.west) * (box.north - box.south)
-    by_area = math.sqrt(area / (2 * source.width * source.height))
+    # A corner is lost, or beyond a seam or a pole.
     return min(by_area, across / math.hypot(source.width, source.height))
 
 

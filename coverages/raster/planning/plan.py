@@ -12,13 +12,14 @@ from ..model import Field, Raster
 from ..request import CoverageRequest
 from ..text import unique
 from .fallback import completed
-from .output import framed, output_crs, reprojected, scaled
+from .output import evened, framed, output_crs, reprojected, scaled
 from .subsetting import locate, select
 from .truth import with_true_tags
 
 # Each method, and how many cells to either side it looks.
 INTERPOLATIONS = {"nearest": 0, "linear": 1, "cubic": 2, "average": 1}
 MAX_REACH = 2048  # source cells; all that one output cell draws on must fit in memory
+SEARCH_BYTES = 32  # what it counts for, to find a point's cell on a curvilinear grid
 _OTHER_NAMES = {
     "nearest-neighbor": "nearest",
     "nearest-neighbour": "nearest",
@@ -66,7 +67,8 @@ class Plan:
     def surroundings(self) -> Window:
         """All the source's cells that may be read, and perhaps some more."""
         grid = self.source.grid
-        if self.result.grid.crs is not grid.crs:  # its corners may lie far outside the window
+        is_bent = self.result.grid.crs is not grid.crs or grid.is_curvilinear
+        if is_bent and not self.is_copy:  # its corners may lie far outside the window
             return grid.whole
         margin = 0 if self.is_copy else (max(self.reach) + 2) * round(grid.width / self.level.width)
         return self.window.grown(margin)
@@ -76,8 +78,8 @@ class Plan:
         grid, result = file.grid, self.result.grid
         assert grid.crs
         assert result.crs
-        centre = grid.transform.place(np.array([grid.width / 2]), np.array([grid.height / 2]))
-        place = result.transform.cell(*project(*centre, grid.crs, result.crs))
+        centre = grid.place(np.array([grid.width / 2]), np.array([grid.height / 2]))
+        place = result.cell(*project(*centre, grid.crs, result.crs))
         across, down = np.nan_to_num(np.ravel(strides(result, grid, *place)), nan=1).round(9)
         stride = min(float(across), grid.width), min(float(down), grid.height)
         return replace(
@@ -97,7 +99,8 @@ class Plan:
         level, source, result = self.level, self.source.grid, self.result
         share = level.width * level.height / (source.width * source.height)
         cells = self.window.width * self.window.height * share
-        return round(cells * result.planes * result.cell_bytes)
+        search = result.grid.width * result.grid.height * SEARCH_BYTES * level.is_curvilinear
+        return round(cells * result.planes * result.cell_bytes) + search
 
 
 def make_plan(source: Raster, request: CoverageRequest) -> Plan:
@@ -108,16 +111,21 @@ def make_plan(source: Raster, request: CoverageRequest) -> Plan:
     window, grid = selection.window, selection.grid
 
     crs, named = output_crs(request, source.grid)
+    is_scaled = bool(request.scales or (request.fallback and request.fallback.scales))
     if request.frame:
         grid = framed(request.frame, source.grid, selection.crs, crs)
         window = _window_under(grid, source.grid)
     elif crs and named and crs is not source.grid.crs:
         grid = reprojected(selection, crs, named)
+    elif not grid.is_even and (is_scaled or request.output_crs is not None):
+        grid = evened(selection, is_scaled)
     grid = scaled(grid, request, source, selection)
 
     is_copy = _is_window(grid, source.grid, window) if request.frame else grid is selection.grid
-    has_gaps = grid.crs is not source.grid.crs or (
-        request.frame is not None and not _is_within(grid, source.grid)
+    has_gaps = (
+        grid.crs is not source.grid.crs
+        or (source.grid.is_curvilinear and not is_copy)
+        or (request.frame is not None and not _is_within(grid, source.grid))
     )
     unpacks = request.unpack and any(source.fields[band].is_packed for band in bands)
     offered = source.unpacked() if unpacks else source
@@ -154,7 +162,7 @@ def make_plan(source: Raster, request: CoverageRequest) -> Plan:
 
 def _stride(result: Grid, source: Grid, window: Window) -> tuple[float, float]:
     """The median over the part of the result that is on the source."""
-    if result.crs is source.crs or not (result.crs and source.crs):
+    if (result.crs is source.crs and source.is_even) or not (result.crs and source.crs):
         a, b, _, d, e, _ = result.transform
         cols, rows = source.transform._replace(c=0.0, f=0.0).cell(
             np.array([a, b]), np.array([d, e])
@@ -163,9 +171,9 @@ def _stride(result: Grid, source: Grid, window: Window) -> tuple[float, float]:
     shares = (np.arange(9) + 0.5) / 9
     cols, rows = np.meshgrid(shares * result.width, shares * result.height)
     across, down = strides(result, source, cols, rows)
-    x, y = project(*result.transform.place(cols, rows), result.crs, source.crs)
-    middle = source.transform.place(source.width / 2, source.height / 2)[0]
-    cols, rows = source.transform.cell(middle + wrapped(x - middle, source.crs.period), y)
+    x, y = project(*result.place(cols, rows), result.crs, source.crs)
+    middle = (source.bounds.west + source.bounds.east) / 2
+    cols, rows = source.cell(middle + wrapped(x - middle, source.crs.period), y)
     is_on = (cols >= 0) & (cols <= source.width) & (rows >= 0) & (rows <= source.height)
     is_on &= np.isfinite(across + down)
     overall = window.width / result.width, window.height / result.height
@@ -222,17 +230,18 @@ def _window_under(frame: Grid, source: Grid) -> Window:
 
 
 def _is_window(frame: Grid, source: Grid, window: Window) -> bool:
-    if frame.crs is not source.crs or (frame.width, frame.height) != window[2:]:
+    is_alike = source.is_even and frame.crs is source.crs
+    if not is_alike or (frame.width, frame.height) != window[2:]:
         return False
     corners = np.array([0, frame.width, 0]), np.array([0, 0, frame.height])
-    cells = source.crop(window).transform.cell(*frame.transform.place(*corners))
+    cells = source.crop(window).cell(*frame.place(*corners))
     return bool(np.allclose(cells, corners, rtol=0, atol=SNAP))
 
 
 def _is_within(frame: Grid, source: Grid) -> bool:
     """Whether the centre of each of the frame's cells is on the source."""
     cols, rows = np.meshgrid([0.5, frame.width - 0.5], [0.5, frame.height - 0.5])
-    cols, rows = source.transform.cell(*frame.transform.place(cols, rows))
+    cols, rows = source.cell(*frame.place(cols, rows))
     return bool(((cols >= 0) & (cols < source.width) & (rows >= 0) & (rows < source.height)).all())
 
 
@@ -254,6 +263,7 @@ def _result(
         name = unique(field.name, named)
         named[name] = field if name == field.name else replace(field, name=name)
     fields = tuple(named.values())
+    keeps_axes = grid.crs is source.grid.crs and grid.is_curvilinear == source.grid.is_curvilinear
     drops_alpha = source.alpha is not None and source.alpha not in bands
     result = replace(
         source,
@@ -263,7 +273,7 @@ def _result(
         palette=source.palette if bands[0] == 0 and len(bands) <= len(source.fields) else (),
         is_masked=source.is_masked or drops_alpha,
         overviews=(),
-        dimension_names=source.dimension_names if grid.crs is source.grid.crs else (),
+        dimension_names=source.dimension_names if keeps_axes else (),
     )
     if result.dtype.kind == "f" and any(field.dtype.endswith("int64") for field in fields):
         text = "No one type holds all of these fields exactly. Ask for the 64-bit integers apart."

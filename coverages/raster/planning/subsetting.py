@@ -27,7 +27,7 @@ class Selection:
     steps: tuple[range, ...]
     sliced: frozenset[int]
     crs: Crs | None
-    box: Box | None = None  # the trims within the coverage, when `crs` is not the native one
+    box: Box | None = None  # the trims within the coverage, if it is not gridded in `crs`
 
 
 def named_crs(text: str | None, grid: Grid, code: str) -> Crs | None:
@@ -87,7 +87,7 @@ def _select(raster: Raster, request: CoverageRequest) -> Selection:
         for index, axis in enumerate(raster.axes, 2)
     )
     # Only along the grid's own axes is a slice one row or column.
-    aligned = crs is grid.crs and not grid.is_rotated
+    aligned = crs is grid.crs and grid.is_aligned
     sliced = frozenset(i for i, subset in subsets.items() if subset.is_slice and (i > Y or aligned))
     if X not in subsets and Y not in subsets:
         return Selection(grid.whole, grid, steps, sliced, crs)
@@ -106,6 +106,8 @@ def _select(raster: Raster, request: CoverageRequest) -> Selection:
         found = native and locate(grid, native)
     else:
         found = locate(grid, box)
+        if grid.is_curvilinear and crs and crs.period:
+            inside = _overlap(box, grid.bounds, crs.period)
     if not found:
         raise _outside(grid, crs, box, subsets)
     return Selection(*found, steps, sliced, crs, inside)
@@ -116,12 +118,12 @@ def locate(grid: Grid, box: Box) -> tuple[Window, Grid] | None:
     period = grid.crs.period if grid.crs else None
     if (
         not period
-        or grid.is_rotated
+        or not grid.is_aligned
         or not (-period <= box.west <= period and box.east <= 2 * period)
     ):
         return _cropped(grid, grid.window(box))
     columns = grid.period
-    bounds, slack = grid.bounds, abs(grid.transform.a) * SNAP
+    bounds, slack = grid.bounds, grid.resolution[0] * SNAP
     if box.west <= bounds.west + slack and box.east >= bounds.east - slack:
         return _cropped(grid, grid.window(box))
     if columns and (box.west < bounds.west - slack or box.east > bounds.east + slack):
@@ -214,6 +216,8 @@ def _outside(grid: Grid, crs: Crs | None, box: Box, subsets: dict[int, Subset]) 
     axis = Y if X not in subsets or (misses_y and not misses_x) else X
     span = f"{number(bounds[axis])} to {number(bounds[axis + 2])}"
     subset = subsets[axis]
+    if grid.is_curvilinear and not (misses_x or misses_y):
+        return invalid(subset, "The coverage's grid is curvilinear, and has no cell there.")
     return invalid(
         subset, f"The subset is outside the coverage, whose {subset.axis} runs from {span}."
     )

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..geometry.grid import SNAP, Box, Window
+from ..geometry.grid import SNAP, Box, Grid, Window
 from ..geometry.projection import project, strides, wrapped
 from ..model import Cells, Mask
 from ..planning import Plan
@@ -75,18 +75,20 @@ class Mapping:
     def __init__(self, plan: Plan) -> None:
         self.result, self.level = plan.result.grid, plan.level
         self._is_reprojected = self.result.crs is not self.level.crs
-        self._period = self.level.crs.period if self.level.crs else None
+        self._is_linear = self.level.is_even and not self._is_reprojected
+        is_round = self.level.crs and not self.level.is_curvilinear  # a mesh takes any longitude
+        self._period = self.level.crs.period if self.level.crs and is_round else None
         self._density = plan.density
         # x is taken to the turn of the globe that has the source; on a global one, the window.
         source = plan.source.grid
         col, row, width, height = plan.window if self.level.period else source.whole
-        self._middle = source.transform.place(col + width / 2, row + height / 2)[0]
-        self._half_width = width * source.resolution[0] / 2
+        west, _, east, _ = source.crop(Window(col, row, width, height)).bounds
+        self._middle, self._half_width = (west + east) / 2, (east - west) / 2
 
     @property
     def is_separable(self) -> bool:
         """Whether source columns follow from the result's columns alone, and rows from rows."""
-        if self._is_reprojected:
+        if self._is_reprojected or self.level.is_curvilinear:
             return False
         col, row = self._exact(0, 0)
         right, below = self._exact(self.result.width, 0), self._exact(0, self.result.height)
@@ -101,11 +103,14 @@ class Mapping:
     def points(self, window: Window) -> Points:
         """Interpolated in a lattice where that is within the tolerance, else one by one."""
         is_slice = 1 in (self.result.width, self.result.height)
-        for step in (32, 4) if self._is_reprojected and not is_slice else ():
+        is_smooth = self._is_reprojected and self.level.is_even and not is_slice
+        for step in (32, 4) if is_smooth else ():
             if points := self._from_lattice(window, step):
                 return points
-        across, down = np.arange(window.width) + window.col, np.arange(window.height) + window.row
-        cols, rows = self._exact(*np.meshgrid(across, down))
+        if self.level.is_curvilinear:
+            cols, rows = _searched(self.result, self.level, window)
+        else:
+            cols, rows = self._exact(*_cells_of(window))
         return Points(cols + SNAP, rows + SNAP, is_on_globe=not np.isnan(cols).any(), nudge=SNAP)
 
     def _from_lattice(self, window: Window, step: int) -> Points | None:
@@ -126,7 +131,7 @@ class Mapping:
     def spans(self, window: Window) -> tuple[Cells, Cells]:
         """How many source columns and rows each cell spans."""
         shape = window.height, window.width
-        if not self._is_reprojected:
+        if self._is_linear:
             across, down = self._density
             return np.broadcast_to(across, shape), np.broadcast_to(down, shape)
         # One sample serves a square of cells, which is fixed to the whole result.
@@ -147,15 +152,31 @@ class Mapping:
         return across, down
 
     def _exact(self, col: Any, row: Any) -> tuple[Any, Any]:
-        x, y = self.result.transform.place(col + 0.5, row + 0.5)
-        if self._is_reprojected and self.result.crs and self.level.crs:
-            x, y = project(x, y, self.result.crs, self.level.crs)
+        x, y = _centres(self.result, self.level, col, row)
         if self._period:
             away = x - self._middle
             x = np.where(
                 abs(away) > self._half_width, self._middle + wrapped(away, self._period), x
             )
-        return self.level.transform.cell(x, y)
+        return self.level.cell(x, y)
+
+
+def _cells_of(window: Window) -> tuple[Cells, ...]:
+    col, row, width, height = window
+    return np.meshgrid(np.arange(col, col + width), np.arange(row, row + height))
+
+
+def _centres(result: Grid, level: Grid, col: Any, row: Any) -> tuple[Any, Any]:
+    """Of the result's cells, in the level's CRS."""
+    x, y = result.place(col + 0.5, row + 0.5)
+    if result.crs and level.crs and result.crs is not level.crs:
+        return project(x, y, result.crs, level.crs)
+    return x, y
+
+
+@lru_cache(maxsize=8)  # the search is slow, and the same for every step of a cube
+def _searched(result: Grid, level: Grid, window: Window) -> tuple[Cells, Cells]:
+    return level.cell(*_centres(result, level, *_cells_of(window)))
 
 
 def _nodes(start: int, size: int, step: int) -> Cells:
