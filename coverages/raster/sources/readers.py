@@ -1,10 +1,12 @@
 """The readers. A new kind of file is a package here and a row in READERS."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..geometry.crs import Crs
-from ..model import Cells, Mask
+from ..model import Block, Cells, Mask
 from .gdal import contents
 from .gdal import read as gdal_read
 from .grib import framing
@@ -25,6 +27,8 @@ class Reader:
     scan: Callable[[str, Crs | None], list[Scan]]
     read: Callable[[Selection, Cells], Mask | None]  # fills the cells, and returns any mask
     is_interleaved: bool = False  # its chunks hold the bands of a cell side by side
+    # Gives many whole chunks of one source, in turn, if that is quicker than a `read` of each.
+    decode: Callable[[list[Selection], np.dtype[np.generic]], Iterable[Block]] | None = None
 
 
 GDAL = Reader(lambda path: True, contents.scan_file, gdal_read.read, is_interleaved=True)

@@ -173,6 +173,8 @@ class Selection(NamedTuple):
     window: Window  # north up
     overview: int | None
     with_mask: bool
+    # Rising, and counted from the window's top. If given, other rows may be left with anything.
+    rows: tuple[int, ...] | None = None
 
 
 def stored_as(fields: tuple[Field, ...]) -> tuple[Field, ...]:

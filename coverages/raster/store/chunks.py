@@ -8,7 +8,7 @@ import itertools
 import math
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 from rasterio.env import get_gdal_config, set_gdal_config
@@ -64,21 +64,37 @@ class ChunkCache:
         return self._assemble(selection, cuts, out)
 
     def _assemble(self, selection: Selection, cuts: list[list[Cut]], out: Cells) -> Mask | None:
-        source, version, bands, nodata, _, _, overview, with_mask = selection
-        file = source.path, source.part, source.fence is None, version
-        layer = file, bands, nodata, overview, with_mask, out.dtype.char
         valid = None
-        for pieces in itertools.product(*cuts):
-            spans, taken, here = zip(*pieces, strict=True)
-            chunk = self._get((layer, spans))
-            if chunk is None:
-                chunk = _decode(selection, spans, out.dtype)
-                self._put((layer, spans), chunk)
+        for chunk, taken, here in self._chunks_under(selection, cuts, out.dtype):
             out[:, *here] = chunk.cells[:, *taken]
             if chunk.valid is not None:
                 valid = np.ones(out.shape[1:], bool) if valid is None else valid
                 valid[here] = chunk.valid[taken]
         return valid
+
+    def _chunks_under(
+        self, selection: Selection, cuts: list[list[Cut]], dtype: np.dtype[np.generic]
+    ) -> Iterator[tuple[Block, tuple[slice, ...], tuple[slice, ...]]]:
+        """Those that are here, and then the rest, which their reader is asked for at once."""
+        source, version, bands, nodata, _, _, overview, with_mask, _ = selection
+        file = source.path, source.part, source.fence is None, version
+        layer = file, bands, nodata, overview, with_mask, dtype.char
+        missing = []
+        for pieces in itertools.product(*cuts):
+            spans, taken, here = zip(*pieces, strict=True)
+            if chunk := self._get((layer, spans)):
+                yield chunk, taken, here
+            else:
+                missing.append((spans, taken, here))
+        if not missing:
+            return
+        decode = reader_of(source.driver).decode or _decode_each
+        chunks = decode([_whole_chunk(selection, spans) for spans, _, _ in missing], dtype)
+        for (spans, taken, here), chunk in zip(missing, chunks, strict=True):
+            if chunk.valid is not None and chunk.valid.all():
+                chunk = Block(chunk.cells)
+            self._put((layer, spans), chunk)
+            yield chunk, taken, here
 
     def _get(self, key: Hashable) -> Block | None:
         with self._lock:
@@ -110,16 +126,21 @@ def _cuts(wanted: range, size: int, chunk: int, is_reversed: bool) -> list[Cut]:
     return cuts
 
 
-def _decode(selection: Selection, spans: tuple[range, ...], dtype: np.dtype[np.generic]) -> Block:
-    reader, shape = reader_of(selection.source.driver), tuple(map(len, spans))
-    if reader.is_interleaved:
-        cells = np.moveaxis(np.empty((*shape, len(selection.bands)), dtype), -1, 0)
-    else:
-        cells = np.empty((len(selection.bands), *shape), dtype)
+def _whole_chunk(selection: Selection, spans: tuple[range, ...]) -> Selection:
     *steps, rows, cols = spans
     window = Window(cols.start, rows.start, len(cols), len(rows))
-    valid = reader.read(selection._replace(steps=tuple(steps), window=window), cells)
-    return Block(cells, None if valid is None or valid.all() else valid)
+    return selection._replace(steps=tuple(steps), window=window, rows=None)
+
+
+def _decode_each(chunks: list[Selection], dtype: np.dtype[np.generic]) -> Iterator[Block]:
+    for chunk in chunks:
+        reader = reader_of(chunk.source.driver)
+        shape = *map(len, chunk.steps), chunk.window.height, chunk.window.width
+        if reader.is_interleaved:
+            cells = np.moveaxis(np.empty((*shape, len(chunk.bands)), dtype), -1, 0)
+        else:
+            cells = np.empty((len(chunk.bands), *shape), dtype)
+        yield Block(cells, reader.read(chunk, cells))
 
 
 def _bytes(chunk: Block) -> int:
