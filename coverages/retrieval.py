@@ -31,12 +31,17 @@ class Client:
     # What the address that it was given asks of every request.
     login: bool = False
     unpack: bool = False
+    overviews: bool = True
 
     @property
     def query(self) -> str:
         """What the addresses that we advertise must carry over."""
-        flags = {"login": self.login, "unpack": self.unpack}
-        return "&".join(f"{name}=true" for name, is_set in flags.items() if is_set)
+        flags = {
+            "login=true": self.login,
+            "unpack=true": self.unpack,
+            "overviews=false": not self.overviews,
+        }
+        return "&".join(pair for pair, is_set in flags.items() if is_set)
 
     @property
     def kvp_address(self) -> str:

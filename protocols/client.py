@@ -28,6 +28,7 @@ def client_of(request: HttpRequest, kvp: Kvp | None = None) -> Client:
         meta.get(HAS_LEFT, lambda: False),
         login=bool(kvp and kvp.flag("login")),
         unpack=bool(kvp and kvp.flag("unpack")),
+        overviews=not kvp or kvp.flag("overviews", default=True),
     )
     if client.login and client.viewer.user is None:  # many send a password only when challenged
         text = "Send a token, as Bearer or as the Basic password, or leave out login=true."

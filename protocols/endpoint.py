@@ -151,6 +151,8 @@ class _Exchange:
     ) -> HttpResponseBase:
         if client.unpack:  # in the address, whichever version or binding the request is in
             request = replace(request, unpack=True)
+        if not client.overviews:
+            request = replace(request, overviews=False)
         if "respond-async" in self._request.META.get("HTTP_PREFER", "").lower():
             if self._request.method == "HEAD":  # is checked, but must change nothing
                 jobs.check_size(_checked(request, client))

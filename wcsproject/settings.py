@@ -12,6 +12,7 @@ RESULTS_DIR = DATA_DIR / "results"
 UPLOADS_DIR = DATA_DIR / "uploads"
 MESHES_DIR = DATA_DIR / "meshes"
 PREVIEWS_DIR = DATA_DIR / "previews"
+OVERVIEWS_DIR = DATA_DIR / "overviews"
 ROOTS = [Path(root).expanduser().resolve() for root in env.text("ROOTS").split(os.pathsep) if root]
 PUBLIC_URL = env.public_url()
 TRUSTED_PROXIES = env.text("TRUSTED_PROXIES", "127.0.0.1,::1")

@@ -31,7 +31,8 @@ class ExportAdmin(ForCurators, ModelAdmin):
         js = ("coverages/jobs.js",)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Export]:
-        return Export.objects.filter(queue=Queue.EXPORTS).select_related("owner")
+        exports = Export.objects.filter(queue=Queue.EXPORTS, builds_overviews=False)
+        return exports.select_related("owner")
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
         job = super().get_object(request, object_id, from_field)

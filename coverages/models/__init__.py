@@ -3,6 +3,7 @@ from .coverage import Coverage, Visibility
 from .export import Export, Queue, Status, Worker
 from .field import Field
 from .origin import Origin, Sighting, Watch
+from .overviews import Overviews
 from .service import Service
 from .source import Source
 
@@ -12,6 +13,7 @@ __all__ = [
     "FailedLogin",
     "Field",
     "Origin",
+    "Overviews",
     "Queue",
     "Service",
     "Sighting",

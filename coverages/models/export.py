@@ -27,6 +27,7 @@ class Export(models.Model):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     coverage = models.ForeignKey(Coverage, models.CASCADE, related_name="exports")
     request = models.JSONField()
+    builds_overviews = models.BooleanField(default=False)  # and has no request or result
     site = models.TextField()
     queue = models.CharField(max_length=10, choices=Queue)
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, null=True, blank=True)

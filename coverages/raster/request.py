@@ -81,6 +81,7 @@ class CoverageRequest:
     tiff: TiffOptions = TiffOptions()
     unpack: bool = False
     fallback: Fallback | None = None
+    overviews: bool = True  # whether any may be read
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "CoverageRequest":

@@ -40,6 +40,7 @@ _TEXTS = (
     "outputCrs",
     "interpolation",
     "unpack",
+    "overviews",
     *_LISTS,
     *TIFF_PARAMETERS,
 )
@@ -153,7 +154,7 @@ class ExportViews(GenericViewSet[Export]):
 
     def get_queryset(self) -> QuerySet[Export]:
         return (
-            Export.objects.filter(queue=Queue.EXPORTS)
+            Export.objects.filter(queue=Queue.EXPORTS, builds_overviews=False)
             .exclude(expires__lt=Now())
             .select_related("coverage")
         )

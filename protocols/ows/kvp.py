@@ -50,11 +50,10 @@ class Kvp:
             return value
         raise missing(name)
 
-    def flag(self, name: str) -> bool:
-        """False when it is left out."""
+    def flag(self, name: str, *, default: bool = False) -> bool:
         texts = self.values.get(name.lower())
         if not texts:
-            return False
+            return default
         meanings = {_TRUTH.get(text.lower()) for text in texts}
         if meanings not in ({True}, {False}):
             raise Refusal("InvalidParameterValue", f"{name} is either true or false.", name)

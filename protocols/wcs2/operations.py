@@ -114,6 +114,7 @@ def get_coverage(
         tiff=TiffOptions(*(values.get(name, f"geotiff:{name}") for name in TIFF_PARAMETERS)),
         unpack=values.flag("unpack"),
         fallback=fallback,
+        overviews=values.flag("overviews", default=True),
     )
     return GetCoverage(request, bool(media_type))
 

@@ -20,7 +20,8 @@ _IDS = ("coverageid", "id")
 _TRIMS, _SLICES = ("dimensiontrim", "trimdimension"), ("dimensionslice", "slicedimension")
 _SCALINGS = ("scalebyfactor", "scaleaxesbyfactor", "scaletosize", "scaletoextent")
 _PLAIN = {
-    name: name for name in (*operations.TIFF_PARAMETERS, "subsettingcrs", "outputcrs", "unpack")
+    name: name
+    for name in (*operations.TIFF_PARAMETERS, "subsettingcrs", "outputcrs", "unpack", "overviews")
 } | {"globalinterpolation": "interpolation"}
 # What the GeoTIFF schemas make of an empty element.
 _DEFAULTS = {"compression": "None", "predictor": "None", "interleave": "pixel"}
