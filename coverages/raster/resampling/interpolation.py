@@ -13,6 +13,7 @@ from ..geometry.grid import SNAP
 from ..model import Block, Cells, Field, Mask, Raster
 
 TAPS_AT_ONCE = 2**16  # which stay in the processor's cache
+SPOTS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Spots:
     rows: Cells
     across: Cells
     down: Cells
+
+    @property
+    def is_narrow(self) -> bool:
+        """For the kernels whose width is the same at every spot."""
+        return bool(self.across.flat[0] == self.down.flat[0] == 1)
 
     def __getitem__(self, chosen: Cells | slice) -> "Spots":
         return Spots(self.cols[chosen], self.rows[chosen], self.across[chosen], self.down[chosen])
@@ -48,6 +54,11 @@ def interpolate(
         is_wanted = (abs(spots.cols - width / 2) < (width + spots.across) / 2) & (
             abs(spots.rows - height / 2) < (height + spots.down) / 2
         )
+    elif method == "linear" and spots.is_narrow:
+        is_wanted = shown & ~_between_four(result, block, spots, nearest.cells)
+        if not is_wanted.any():
+            _blank_hidden(result, nearest)
+            return nearest.valid
     planes = [
         _Plane(cells, field, block.valid)
         for field, cells in zip(result.fields, block.cells, strict=True)
@@ -55,17 +66,71 @@ def interpolate(
     sums = _convolve(method, planes, spots[is_wanted])
 
     valid = shown.copy()
+    _blank_hidden(result, nearest)
     for field, out, values in zip(result.fields, nearest.cells, sums, strict=True):
         is_found = ~np.isnan(values)
         if method != "average":  # an infinity stays too
             is_found &= ~field.unmeasured(out[is_wanted]) & np.isfinite(out[is_wanted])
         is_set = is_wanted.copy()
         is_set[is_wanted] = is_found
-        if field.nodata is not None:
-            out[~shown] = field.nodata
         out[is_set] = _as_cells(values[is_found], field, result.is_one_bit)
         valid |= is_set
     return None if nearest.valid is None else valid
+
+
+def _blank_hidden(result: Raster, block: Block) -> None:
+    for field, out in zip(result.fields, block.cells, strict=True):
+        if field.nodata is not None and block.valid is not None:
+            out[~block.valid] = field.nodata
+
+
+def _between_four(result: Raster, block: Block, spots: Spots, out: Cells) -> Mask:
+    """Linear interpolation's quick twin, for spots amid four cells of data. Returns those."""
+    count, height, width = block.cells.shape
+    planes = np.full((count, height + 2, width + 2), np.nan)  # any gap makes its sums NaN
+    for field, cells, plane in zip(result.fields, block.cells, planes[:, 1:-1, 1:-1], strict=True):
+        plane[:] = cells
+        is_gap = field.unmeasured(cells)
+        np.copyto(plane, np.nan, where=is_gap if block.valid is None else is_gap | ~block.valid)
+    is_done = np.empty(spots.cols.shape, bool)
+    step = max(SPOTS_AT_ONCE // is_done.shape[1], 1)
+    for start in range(0, len(is_done), step):
+        here = slice(start, start + step)
+        col, right = _split(spots.cols[here], width)
+        row, down = _split(spots.rows[here], height)
+        index = (row * (width + 2) + col).astype(np.intp)
+        with np.errstate(invalid="ignore", over="ignore"):
+            means = [_bilinear(plane, index, right, down) for plane in planes]
+            is_found = is_done[here] = np.isfinite(sum(means))
+            for field, values, cells in zip(result.fields, means, out, strict=True):
+                values = _as_cells(values, field, result.is_one_bit)
+                np.copyto(cells[here], values, "unsafe", where=is_found)
+    return is_done
+
+
+def _split(positions: Cells, size: int) -> tuple[Cells, Cells]:
+    """The cell before each position, in a plane with a border, and the share of the next."""
+    shares = np.fmin(np.fmax(positions + 0.5, 0), size + 0.5)
+    cells = np.floor(shares)
+    shares -= cells
+    return cells, shares
+
+
+def _bilinear(plane: Cells, index: Cells, right: Cells, down: Cells) -> Cells:
+    flat, width = plane.ravel(), plane.shape[1]
+    top_left, top_right, bottom_left, bottom_right = (
+        flat[offset:].take(index, mode="wrap") for offset in (0, 1, width, width + 1)
+    )
+    top, bottom = _towards(top_left, top_right, right), _towards(bottom_left, bottom_right, right)
+    return _towards(top, bottom, down)
+
+
+def _towards(start: Cells, stop: Cells, share: Cells) -> Cells:
+    """In the memory of `stop`."""
+    stop -= start
+    stop *= share
+    stop += start
+    return stop
 
 
 class _Plane:
