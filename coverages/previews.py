@@ -10,6 +10,7 @@ from django.conf import settings
 
 from .catalogue import Description, Memo
 from .models.coverage import frozen
+from .raster.cost import bytes_decoded
 from .raster.encoders.rendering import Legend, render, shown_fields
 from .raster.planning import Plan, make_plan
 from .raster.reading import BlockReader
@@ -39,9 +40,10 @@ def preview(
                 png, Legend(**{key: frozen(value) for key, value in json.loads(legend).items()})
             )
     plan = _plan(coverage, side, position)
-    is_heavy = plan.bytes_read > settings.INLINE_LIMIT
+    cost = bytes_decoded(plan, coverage.store.sources.first)
+    is_heavy = cost > settings.INLINE_LIMIT
     if is_heavy and (
-        only_if_quick or plan.bytes_read > settings.WAITING_LIMIT or not _heavy.acquire(timeout=2)
+        only_if_quick or cost > settings.WAITING_LIMIT or not _heavy.acquire(timeout=2)
     ):
         return None
     try:

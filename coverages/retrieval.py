@@ -103,7 +103,7 @@ def _has_changed(coverage: Description) -> bool:
 def prepare(coverage: Description, request: CoverageRequest, site: str) -> Extraction:
     try:
         return Extraction.prepare(
-            coverage.raster, request, coverage.native_format, coverage.about(site)
+            coverage.store, request, coverage.native_format, coverage.about(site)
         )
     except Refusal:
         if _has_changed(coverage):  # the request may be right for the file as it now is

@@ -4,15 +4,15 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from .cost import bytes_decoded
 from .encoders import GEOTIFF, About, Format, find_format, quick_tiff, tiff_layout
 from .encoders.tiff_layout import TiffLayout
-from .model import Raster
 from .planning import Plan, make_plan
 from .reading import BlockReader, Progress
 from .request import CoverageRequest
 from .store.store import Store
 
-PLANE_BYTES = 8192  # visiting a time step or a level is work, however few cells it gives
+PLANE_BYTES = 8192  # resampling a time step or a level is work, however few cells it gives
 
 Parts = list[bytes | memoryview]
 
@@ -23,19 +23,20 @@ class Extraction:
     format: Format
     layout: TiffLayout
     about: About
+    decoded: int  # bytes of the sources' chunks
 
     @classmethod
     def prepare(
-        cls, raster: Raster, request: CoverageRequest, native_format: str, about: About
+        cls, store: Store, request: CoverageRequest, native_format: str, about: About
     ) -> "Extraction":
         """Makes every check, and touches no file."""
         format = find_format(request.format or native_format)
         layout = tiff_layout.parse(request.tiff)
-        plan = make_plan(raster, request)
+        plan = make_plan(store.raster, request)
         if not format.is_tiff:
             tiff_layout.refuse_all(layout, format.name)
         format.check(plan.result, layout)
-        return cls(plan, format, layout, about)
+        return cls(plan, format, layout, about, bytes_decoded(plan, store.sources.first))
 
     @property
     def size(self) -> int:
@@ -51,8 +52,9 @@ class Extraction:
 
     @property
     def cost(self) -> int:
-        """Bytes read or written, whichever is more."""
-        return max(self.size, self.plan.bytes_read, self.plan.result.planes * PLANE_BYTES)
+        """Bytes decoded or written, whichever is more."""
+        resampled = 0 if self.plan.is_copy else self.plan.result.planes
+        return max(self.size, self.decoded, resampled * PLANE_BYTES)
 
     @property
     def file_name(self) -> str:

@@ -11,10 +11,9 @@ from coverages.catalogue import Description
 from coverages.previews import LARGE, shape
 from coverages.raster.encoders import FORMATS
 from coverages.raster.errors import Refusal
-from coverages.raster.extraction import Extraction
 from coverages.raster.planning.plan import INTERPOLATIONS
 from coverages.raster.text import byte_size
-from coverages.retrieval import Client, describe
+from coverages.retrieval import Client, describe, prepare, up_to_date
 
 from ..ows.kvp import Kvp
 from ..wcs2.kvp import decode_get_coverage
@@ -80,10 +79,12 @@ def coverage(request: HttpRequest, client: Client, identifier: str) -> HttpRespo
 @page
 def download(request: HttpRequest, client: Client, identifier: str) -> HttpResponse:
     """Leads to the file. The page's script asks for JSON instead, to say what it would get."""
-    [found] = describe([identifier], client.viewer)
+    describe([identifier], client.viewer)
     wants_json = request.headers.get("Accept") == "application/json"
     try:
-        estimate = _estimate(request.GET, found, client.site)
+        estimate = up_to_date(
+            identifier, client.viewer, lambda found: _estimate(request.GET, found, client.site)
+        )
     except Refusal as refusal:
         if not wants_json:
             raise
@@ -96,9 +97,7 @@ def _estimate(form: QueryDict, coverage: Description, site: str) -> dict[str, An
     if ("rangeSubset", "") in pairs:
         raise Refusal("InvalidParameterValue", "Tick at least one field.")
     request = decode_get_coverage(Kvp(pairs)).request
-    extraction = Extraction.prepare(
-        coverage.raster, request, coverage.native_format, coverage.about(site)
-    )
+    extraction = prepare(coverage, request, site)
     result = extraction.plan.result
     counts = (
         result.grid.width,

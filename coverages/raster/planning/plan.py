@@ -19,7 +19,6 @@ from .truth import with_true_tags
 # Each method, and how many cells to either side it looks.
 INTERPOLATIONS = {"nearest": 0, "linear": 1, "cubic": 2, "average": 1}
 MAX_REACH = 2048  # source cells; all that one output cell draws on must fit in memory
-SEARCH_BYTES = 32  # what it counts for, to find a point's cell on a curvilinear grid
 _OTHER_NAMES = {
     "nearest-neighbor": "nearest",
     "nearest-neighbour": "nearest",
@@ -91,16 +90,6 @@ class Plan:
             overview=_overview(file, min(stride)),
             stride=stride,
         )
-
-    @property
-    def bytes_read(self) -> int:
-        if self.is_copy:
-            return self.result.nbytes
-        level, source, result = self.level, self.source.grid, self.result
-        share = level.width * level.height / (source.width * source.height)
-        cells = self.window.width * self.window.height * share
-        search = result.grid.width * result.grid.height * SEARCH_BYTES * level.is_curvilinear
-        return round(cells * result.planes * result.cell_bytes) + search
 
 
 def make_plan(source: Raster, request: CoverageRequest) -> Plan:

@@ -1,9 +1,11 @@
 """Source cells onto another grid, in one step."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..cost import chunk_size
 from ..geometry.grid import Box, Window
 from ..model import Block, Cells, Mask
 from ..planning import Plan
@@ -12,6 +14,7 @@ from ..store.conversion import blank
 from ..store.store import Store, View
 from .interpolation import Spots, interpolate, kernel_widths
 from .mapping import Mapping
+from .sampling import parts_by_chunks
 
 SOURCE_BYTES = 16 * 2**20  # read at a time
 
@@ -22,11 +25,18 @@ def view_of(plan: Plan) -> View:
 
 
 def read_plane(
-    store: Store, plan: Plan, position: tuple[int, ...], window: Window, out: Cells
+    store: Store,
+    plan: Plan,
+    position: tuple[int, ...],
+    window: Window,
+    out: Cells,
+    rows: tuple[int, ...] | None = None,
 ) -> Mask | None:
     """A window of the plan's level, at one step along each further axis."""
     steps = tuple(range(step, step + 1) for step in position)
-    valid = store.read(view_of(plan), steps, window, out[:, *(None for _ in steps)])
+    valid = store.read(
+        view_of(plan)._replace(rows=rows), steps, window, out[:, *(None for _ in steps)]
+    )
     return None if valid is None else valid.reshape(out.shape[1:])
 
 
@@ -51,6 +61,7 @@ class Resampler:
         self._plan, self._store, self._position = plan, store, position
         self._mapping = Mapping(plan)
         self._is_nearest = plan.interpolation == "nearest"
+        self._chunk = chunk_size(plan, store.sources.first)
 
     def fill(self, window: Window, cells: Cells) -> Mask:
         is_separable = self._is_nearest and self._mapping.is_separable
@@ -59,6 +70,8 @@ class Resampler:
         parts = list(
             window.split(*(math.ceil(size / math.ceil(size / side)) for size in window[2:]))
         )
+        if is_separable:
+            parts = [piece for part in parts for piece in self._by_chunks(part)]
         valid = np.ones(cells.shape[1:], bool)
         while parts:
             part = parts.pop(0)
@@ -70,6 +83,12 @@ class Resampler:
                 parts[:0] = part.split(math.ceil(part.width / 2), math.ceil(part.height / 2))
         return valid
 
+    def _by_chunks(self, window: Window) -> Iterator[Window]:
+        level, (cols, rows) = self._mapping.level, self._mapping.lines(window)
+        cols = cols if level.period else cols.clip(-1, level.width)
+        at_once = SOURCE_BYTES // self._plan.result.cell_bytes
+        return parts_by_chunks(window, cols, rows.clip(-1, level.height), self._chunk, at_once)
+
     def _by_lines(self, window: Window, out: Cells) -> Mask | None:
         cols, rows = self._mapping.lines(window)
         area = self._area(Box(cols.min(), rows.min(), cols.max(), rows.max()))
@@ -78,7 +97,9 @@ class Resampler:
         cols, rows = cols - area.col, rows - area.row
         if area[2:] == window[2:] and _counts_up(cols) and _counts_up(rows):  # an overview fits
             return read_plane(self._store, self._plan, self._position, area, out)
-        block = self._read(area, window)
+        sampled = np.unique(rows.clip(0, area.height - 1))
+        wanted = tuple(sampled.tolist()) if 2 * len(sampled) <= area.height else None
+        block = self._read(area, window, rows=wanted)
         out[:] = block.cells.take(rows, 1, mode="clip").take(cols, 2, mode="clip")
         valid = ((rows >= 0) & (rows < area.height))[:, None] & (cols >= 0) & (cols < area.width)
         self._keep(out, valid)
@@ -97,6 +118,8 @@ class Resampler:
         area = points.extremes and self._area(points.extremes, reach)
         if area is None:
             return self._keep(out, np.zeros(out.shape[1:], bool))
+        if self._is_nearest and self._is_sparse(area, window):
+            raise _TooMuch
         block = self._read(area, window, reach)
         index, inside = points.indices(area)
         for plane, source in zip(out, block.cells, strict=True):
@@ -110,6 +133,12 @@ class Resampler:
         rows = points.rows.astype(float) + (points.row - area.row - points.nudge)
         spots, plan = Spots(cols, rows, across, down), self._plan
         return interpolate(plan.interpolation, plan.result, block, spots, Block(out, valid))
+
+    def _is_sparse(self, area: Window, window: Window) -> bool:
+        """Whether most of the area's chunks are under none of the window's cells."""
+        (across, down), points = self._chunk, window.width * window.height
+        chunks = math.ceil(area.width / across) * math.ceil(area.height / down)
+        return chunks > 2 * points and area.width * area.height > 64 * 64 * points
 
     def _kernel_widths(self, window: Window) -> tuple[Cells, Cells]:
         if self._plan.interpolation == "average":
@@ -130,7 +159,13 @@ class Resampler:
             area._replace(row=0, height=level.height) if level.period else level.whole
         )
 
-    def _read(self, area: Window, window: Window, reach: tuple[int, int] = (0, 0)) -> Block:
+    def _read(
+        self,
+        area: Window,
+        window: Window,
+        reach: tuple[int, int] = (0, 0),
+        rows: tuple[int, ...] | None = None,
+    ) -> Block:
         result, (across, down) = self._plan.result, reach
         size = (
             area.width
@@ -141,7 +176,7 @@ class Resampler:
         if size > SOURCE_BYTES and window[2:] != (1, 1) and not is_mostly_margin:
             raise _TooMuch
         cells = np.empty((len(result.fields), area.height, area.width), result.dtype)
-        return Block(cells, read_plane(self._store, self._plan, self._position, area, cells))
+        return Block(cells, read_plane(self._store, self._plan, self._position, area, cells, rows))
 
     def _keep(self, out: Cells, inside: Mask) -> Mask:
         if not inside.all():

@@ -1,6 +1,7 @@
 """Blocks of a coverage, put together from the sources under them."""
 
 import itertools
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,6 +25,7 @@ class View(NamedTuple):
     overview: int | None = None
     with_mask: bool = True
     unpacks: bool = False
+    rows: tuple[int, ...] | None = None  # of the block; any others may be left with anything
 
 
 class Piece(NamedTuple):
@@ -35,6 +37,7 @@ class Piece(NamedTuple):
     window: Window
     shape: tuple[int, ...]  # the source's own, by step, row and column
     here: tuple[slice, ...]  # its place in the block
+    rows: tuple[int, ...] | None  # of its window, if not all are wanted
 
 
 @dataclass(frozen=True)
@@ -140,9 +143,12 @@ class Store:
                 own = own_steps(source, axes)
                 shape = *map(len, own), area.height, area.width
                 inner, place = part.moved(-area.col, -area.row), part.moved(turn, 0).within(window)
+                rows = view.rows and _rows_within(view.rows, place[0])
+                if rows == ():
+                    continue
                 for each in itertools.product(*map(runs, own, axes, steps)):
                     indices, places = zip(*each, strict=True) if each else ((), ())
-                    yield Piece(source, outputs, indices, inner, shape, (*places, *place))
+                    yield Piece(source, outputs, indices, inner, shape, (*places, *place), rows)
 
     def _read_piece(self, view: View, piece: Piece, out: Cells) -> Mask | None:
         """Fills `out` with the piece's cells, as the coverage's fields store them."""
@@ -182,7 +188,7 @@ def _read(
     bands = tuple(source.bands[slot] for slot in slots)
     selection = Selection(
         source, source.verify(), bands, nodata, piece.steps, piece.window, view.overview, with_mask
-    )
+    )._replace(rows=piece.rows)
     valid = CACHE.read(selection, piece.shape, out)
     if not with_mask or source.alpha is None:
         return valid
@@ -197,6 +203,11 @@ def _read(
         CACHE.read(alone, piece.shape, opacity[None])
     shown: Mask = opacity > 0
     return shown if valid is None else shown & valid
+
+
+def _rows_within(rows: tuple[int, ...], part: slice) -> tuple[int, ...]:
+    inside = rows[bisect_left(rows, part.start) : bisect_left(rows, part.stop)]
+    return tuple(row - part.start for row in inside)
 
 
 def _unwrapped(window: Window, width: int, period: int | None) -> Iterator[tuple[int, Window]]:

@@ -59,10 +59,9 @@ def test_both_writers_agree(
     request = CoverageRequest(
         "c", subsets=(subset,), scales=(Scale(None, factor),), tiff=TiffOptions(compression)
     )
-    extraction = Extraction.prepare(
-        found.raster, request, "image/tiff", About("c", attribution="© Somebody")
-    )
     store = Store.of(found.raster, found.source)
+    about = About("c", attribution="© Somebody")
+    extraction = Extraction.prepare(store, request, "image/tiff", about)
     assert quick_tiff.suits(extraction.plan.result, extraction.layout)
 
     content = b"".join(extraction.in_memory(store))
