@@ -1,13 +1,13 @@
 """Where a request runs while its client waits: here, on a worker, or not at all."""
 
 import hashlib
-import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import BinaryIO
 
 from django.conf import settings
+from isal import isal_zlib
 
 from . import kept, pinned
 from .catalogue import Description
@@ -84,7 +84,7 @@ def _tag(name: str, parts: Iterable[bytes | memoryview]) -> str:
     """With a checksum, since no library promises to lay out a file the same way twice."""
     checksum = 0
     for part in parts:
-        checksum = zlib.crc32(part, checksum)
+        checksum = isal_zlib.crc32(part, checksum)
     return f"{name}{checksum:08x}"
 
 
