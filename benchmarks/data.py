@@ -1,5 +1,6 @@
 """Generated rasters. They are kept in the system's temporary folder, since they take a while."""
 
+import itertools
 import os
 import tempfile
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import rasterio
 from affine import Affine
 from rasterio.enums import ColorInterp
+from rasterio.shutil import copy
 
 from coverages.demo.terrain import terrain
 
@@ -60,6 +62,38 @@ def rgb():
         write_cog(path, np.stack(bands).astype("uint8"))
 
     return made("rgb.tif", write)
+
+
+def strips():
+    """The dem as gdal_translate leaves it by default: in rows, with no overviews."""
+    return made("strips.tif", lambda path: copy(dem(), path, driver="GTiff", compress="lzw"))
+
+
+def ortho():
+    """JPEG tiles, with a collar that an internal mask hides."""
+
+    def write(path):
+        options = {"compress": "jpeg", "photometric": "ycbcr", "tiled": True}
+        copy(rgb(), path, driver="GTiff", blockxsize=512, blockysize=512, **options)
+        rows, cols = np.ogrid[:SIDE, :SIDE]
+        with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True), rasterio.open(path, "r+") as file:
+            file.write_mask((rows + cols > SIDE // 4) & (rows + cols < SIDE * 7 // 4))
+
+    return made("ortho.tif", write)
+
+
+def mosaic():
+    """A folder of the dem in 32 by 32 files."""
+
+    def write(folder):
+        folder.mkdir(exist_ok=True)
+        with rasterio.open(dem()) as file:
+            cells, side = file.read(), SIDE // 32
+        for row, col in itertools.product(range(0, SIDE, side), repeat=2):
+            piece = cells[:, row : row + side, col : col + side]
+            write_cog(folder / f"{row}_{col}.tif", piece, col, row, nodata=-9999, blocksize=side)
+
+    return made("mosaic", write)
 
 
 def many(count):

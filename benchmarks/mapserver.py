@@ -1,6 +1,7 @@
-"""Gridhouse against MapServer, in turns: python -m benchmarks.mapserver [WORD]
+"""Gridhouse against MapServer, in turns: python -m benchmarks.mapserver [WORD...]
 
-Needs Debian's cgi-mapserver, nginx and wrk. WORD picks the cases that have it in their names.
+Needs Debian's cgi-mapserver, gdal-bin, nginx and wrk. Words pick the cases that have one in their
+names.
 """
 
 import random
@@ -16,8 +17,12 @@ from . import data
 from .measure import gridhouse, heading, medians, requests_a_second, row
 from .rival import mapserver
 
-TURNS, SECONDS = 5, 5
+TURNS, SECONDS = 3, 2
 MERCATOR = "http://www.opengis.net/def/crs/EPSG/0/3857"
+LINEAR = {"outputCrs": MERCATOR, "interpolation": "bilinear"}
+TILED = {"geotiff:tiling": "true", "geotiff:tileheight": 256, "geotiff:tilewidth": 256}
+PREDICTED = {"geotiff:compression": "Deflate", "geotiff:predictor": "FloatingPoint"}
+SMALL = {"scaleSize": "x(256),y(256)"}
 
 
 @dataclass
@@ -51,6 +56,13 @@ CASES = [
     Case("4096 x 4096 scaled to 512, rgb", 2.5, "rgb", 4096, {"scaleSize": "x(512),y(512)"}),
     Case("1024 x 1024 to EPSG:3857, dem", 1.2, "dem", 1024, {"outputCrs": MERCATOR}),
     Case("256 x 256 trim, dem, 16 MB cache", 1.2, "dem", 256, cache_mb=16),
+    Case("1024 x 1024 to EPSG:3857, linear, dem", 1.5, "dem", 1024, LINEAR),
+    Case("512 x 512 trim, dem, tiled", 2.5, "dem", 512, TILED),
+    Case("1024 x 1024 trim, dem, tiled, DEFLATE, predictor", 2, "dem", 1024, TILED | PREDICTED),
+    Case("512 x 512 trim, ortho", 2.5, "ortho", 512),
+    Case("4096 x 4096 scaled to 256, strips, 16 MB cache", 1.2, "strips", 4096, SMALL, cache_mb=16),
+    Case("2048 x 2048 trim, dem, 16 MB cache", 1.5, "dem", 2048, cache_mb=16),
+    Case("1024 x 1024 trim, mosaic of 1,024 files", 2, "mosaic", 1024),
     Case("GetCapabilities, 1,000 coverages", 50, "many", request="GetCapabilities"),
     Case("DescribeCoverage, 1 of 1,000", 30, "many", request="DescribeCoverage"),
     Case("256 x 256 trim, 1 of 1,000", 20, "many", 256),
@@ -92,13 +104,15 @@ def compare(case, urls):
     )
 
 
-def main(word=""):
+def main(*words):
     heading("case", "Gridhouse, a second", "MapServer", "times", "floor", "size ratio")
-    for case in (case for case in CASES if word in case.name):
+    for case in (case for case in CASES if any(word in case.name for word in words or [""])):
         is_many = case.coverage == "many"
         files = sorted(data.many(1000).iterdir()) if is_many else [getattr(data, case.coverage)()]
         with gridhouse() as server, mapserver(files, case.cache_mb) as rival:
             server.environment["GDAL_CACHEMAX"] = str(case.cache_mb)
+            if case.coverage == "mosaic":
+                server.run("add", files.pop(), "--mosaic", "--id", "mosaic")
             server.serve(*files, workers=2)
             compare(case, (server.url, rival))
 

@@ -11,14 +11,17 @@ import rasterio
 
 from tests.support.server import free_port, is_listening, kill_tree, until
 
-_MAP = """MAP NAME "benchmark" EXTENT 400000 4918080 481920 5000000 MAXSIZE 16384
+from .data import SIDE
+
+EXTENT = "400000 4918080 481920 5000000"
+_MAP = """MAP NAME "benchmark" EXTENT {extent} MAXSIZE 16384
   PROJECTION "init=epsg:32633" END
   OUTPUTFORMAT NAME "GTiff" DRIVER "GDAL/GTiff" MIMETYPE "image/tiff" IMAGEMODE {mode} END
   WEB METADATA "ows_enable_request" "*" "wcs_label" "benchmark"
     "wcs_onlineresource" "http://127.0.0.1/wcs?" "wcs_srs" "EPSG:32633 EPSG:3857" END END
 {layers}
 END"""
-_LAYER = """  LAYER NAME "{name}" TYPE RASTER STATUS ON DATA "{path}"
+_LAYER = """  LAYER NAME "{name}" TYPE RASTER STATUS ON {data}
     PROJECTION "init=epsg:32633" END PROCESSING "CLOSE_CONNECTION=DEFER"
     METADATA "wcs_label" "{name}" "wcs_extent" "{extent}" "wcs_size" "{width} {height}"
       "wcs_bandcount" "{count}" "wcs_imagemode" "{mode}" "wcs_formats" "GTiff"
@@ -36,13 +39,28 @@ http {{
 }}"""
 
 
-def _mapfile(paths):
-    """The files are all alike."""
-    with rasterio.open(paths[0]) as file:
+def _mapfile(paths, folder):
+    """The files are all alike. A folder is a mosaic of the whole extent."""
+    is_mosaic = paths[0].is_dir()
+    with rasterio.open(next(paths[0].iterdir()) if is_mosaic else paths[0]) as file:
         mode = "BYTE" if file.dtypes[0] == "uint8" else "FLOAT32"
         facts = file.meta | {"mode": mode, "extent": " ".join(map(str, file.bounds))}
-    layers = (_LAYER.format(name=path.stem, path=path, **facts) for path in paths)
-    return _MAP.format(mode=mode, layers="\n".join(layers))
+    sources = {path.stem: f'DATA "{path}"' for path in paths}
+    if is_mosaic:
+        facts |= {"extent": EXTENT, "width": SIDE, "height": SIDE}
+        sources = {paths[0].stem: f'TILEINDEX "{_tile_index(paths[0], folder)}"'}
+    layers = (_LAYER.format(name=name, data=data, **facts) for name, data in sources.items())
+    return _MAP.format(mode=mode, extent=EXTENT, layers="\n".join(layers))
+
+
+def _tile_index(tiles, folder):
+    index = f"{folder}/index.shp"
+    for command in (
+        ["gdaltindex", index, *tiles.iterdir()],
+        ["ogrinfo", index, "-sql", "CREATE SPATIAL INDEX ON index"],
+    ):
+        subprocess.run(command, check=True, capture_output=True)
+    return index
 
 
 @contextmanager
@@ -50,7 +68,7 @@ def mapserver(paths, cache_mb):
     """Yields its address."""
     port = free_port()
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "map.map").write_text(_mapfile(paths))
+        Path(folder, "map.map").write_text(_mapfile(paths, folder))
         # Under FastCGI it reads these from its config file, not from the environment.
         Path(folder, "config").write_text(
             f'CONFIG ENV MS_MAPFILE "{folder}/map.map" GDAL_CACHEMAX "{cache_mb}" END END'
