@@ -360,8 +360,8 @@ def test_attributes_of_a_cube_that_a_subset_leaves_true(wcs, tmp_path):
     own |= {"time_coverage_start": "2020", "unknown": np.nan, "cell_methods": "time: mean"}
     coordinates = {"time": DAYS, "lat": LAT, "lon": LON}
     add(write_netcdf(tmp_path / "c.nc", coordinates, {"v": (coordinates, np.ones((3, 4, 5)), own)}))
-    variable = wcs.get(format="netCDF").netcdf["v"]
-    assert set(own) & set(variable.ncattrs()) == {"weights", "run", "cell_methods"}
+    variable = wcs.get('ansi("2020-01-02")', format="netCDF").netcdf["v"]
+    assert set(own) & set(variable.ncattrs()) == {"height", "weights", "run", "cell_methods"}
     assert (variable.weights.tolist(), variable.run) == ([0.1, 2], 7)
 
 

@@ -56,9 +56,9 @@ class Server:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.data, self.port = folder, folder / "data", free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self.environment = {
-            key: value for key, value in os.environ.items() if key != "DJANGO_SETTINGS_MODULE"
-        }
+        # Without bytecode, each of a server's processes would compile the project anew.
+        left_out = "DJANGO_SETTINGS_MODULE", "PYTHONDONTWRITEBYTECODE"
+        self.environment = {key: value for key, value in os.environ.items() if key not in left_out}
         self.environment |= {
             f"GRIDHOUSE_{name}": str(value)
             for name, value in ({"DATA": self.data} | settings).items()
