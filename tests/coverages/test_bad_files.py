@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 import requests
 
-from coverages.raster.sources import scanner
-from coverages.raster.sources.gdal import read as gdal
+from coverages.raster.sources import ranges, scanner
 from tests.support.files import LAT, LON, noise, write_cube, write_tiff
 from tests.support.server import until
 from tests.support.wcs import add, same
@@ -116,15 +115,15 @@ def test_a_file_that_changes_under_a_read_is_read_again(wcs, tmp_path, monkeypat
     add(path := write_tiff(tmp_path / "c.tif", old, **layout))
     writes = [content]
 
-    class Overwritten(gdal.DatasetReader):
-        def read(self, *arguments, **options):
-            cells = super().read(*arguments, **options)
-            if writes:
-                with path.open("r+b") as file:
-                    file.write(writes.pop())
-            return cells
+    def overwritten(*arguments):
+        found = fetch(*arguments)
+        if writes:
+            with path.open("r+b") as file:
+                file.write(writes.pop())
+        return found
 
-    monkeypatch.setattr(gdal, "DatasetReader", Overwritten)
+    fetch = ranges.fetch
+    monkeypatch.setattr(ranges, "fetch", overwritten)
     same(wcs.get().raster.cells, new)
 
 

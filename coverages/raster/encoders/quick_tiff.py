@@ -1,21 +1,25 @@
 """The usual GeoTIFF, without GDAL's cost for each file.
 
 GDAL writes a one-cell file once for each kind of result. Its tags are reused as they are; only the
-size, the strips and the position are set here. A property test holds both ways to the same answer.
+size, the chunks and the position are set here. A property test holds both ways to the same answer.
 """
 
 import struct
 import sys
+from collections.abc import Callable
 from functools import lru_cache
-from itertools import accumulate
+from typing import Any
 
+import imagecodecs
 import numpy as np
 import rasterio
 from isal import isal_zlib
 
 from ..geometry.grid import Grid, Transform
-from ..model import Raster
+from ..model import Cells, Mask, Raster
 from ..reading import BlockReader
+from ..sources.tiff import tags
+from ..sources.tiff.tags import Tag
 from . import geotiff, tiff_sign
 from .format import About
 from .tiff_layout import PLAIN, TiffLayout
@@ -23,78 +27,121 @@ from .tiff_layout import PLAIN, TiffLayout
 MAX_BYTES = 2**30
 STRIP_BYTES = 512 * 1024  # long strips win back what the quick DEFLATE level loses
 
-Tag = tuple[int, int, bytes]  # type, count, value
-_SHORT, _LONG, _DOUBLE = 3, 4, 12
-_TYPE_BYTES = {1: 1, 2: 1, _SHORT: 2, _LONG: 4, 5: 8, _DOUBLE: 8}
-_WIDTH, _HEIGHT, _COMPRESSION, _OFFSETS, _ROWS, _LENGTHS = 256, 257, 259, 273, 278, 279
-_CELL_SIZE, _TIE_POINT = 33550, 33922
+_CELL_SIZE, _TIE_POINT, _DOUBLE = 33550, 33922, 12
 _ONE_CELL = Transform(2.0, 0.0, 0.0, 0.0, -2.0, 0.0)
+# Each takes rows of bytes.
+_CODECS: dict[str, tuple[int, Callable[[Cells], Any]]] = {
+    "none": (tags.NONE, lambda rows: rows.data.cast("B")),
+    "deflate": (tags.DEFLATE, lambda rows: isal_zlib.compress(rows.data, 2)),
+    "lzw": (tags.LZW, lambda rows: imagecodecs.lzw_encode(rows)),
+    "packbits": (tags.PACKBITS, lambda rows: imagecodecs.packbits_encode(rows, axis=-1)),
+}
+_MASK = {
+    tags.SUBFILE: tags.longs(tags.MASK),
+    tags.BITS: tags.short(1),
+    tags.COMPRESSION: tags.short(tags.DEFLATE),
+    tags.PHOTOMETRIC: tags.short(tags.TRANSPARENCY),
+    tags.SAMPLES: tags.short(1),
+}
+
+Parts = list[bytes | memoryview]
 
 
 def suits(result: Raster, layout: TiffLayout) -> bool:
-    grid = result.grid
+    grid, (across, down) = result.grid, layout.tile or (0, 0)
     is_north_up = not grid.is_rotated and grid.transform.a > 0 > grid.transform.e
-    is_simple = layout.compression in (None, "none", "deflate") and not (
-        layout.predictor > 1 or layout.is_planar or layout.tile
-    )
     return (
         bool(grid.crs)
         and is_north_up
-        and is_simple
-        and not (result.is_masked or result.is_one_bit)
-        and result.nbytes <= MAX_BYTES
+        and (layout.compression or "none") in _CODECS
+        and not result.is_one_bit
+        and (grid.width + across) * (grid.height + down) * result.cell_bytes <= MAX_BYTES
         and sys.byteorder == "little"
     )
 
 
-def encode(reader: BlockReader, about: About, layout: TiffLayout) -> list[bytes | memoryview]:
+def encode(reader: BlockReader, about: About, layout: TiffLayout) -> Parts:
     result, grid = reader.result, reader.result.grid
-    cells = geotiff.stored(result, reader.read(grid.whole, interleaved=True).cells)
-    body = np.ascontiguousarray(cells.transpose(1, 2, 0)).data.cast("B")
-    row_bytes = len(body) // grid.height
-    rows = min(max(STRIP_BYTES // row_bytes, 1), grid.height)
-    strips = [
-        body[start : start + rows * row_bytes] for start in range(0, len(body), rows * row_bytes)
+    is_planar = layout.is_planar and len(result.fields) > 1
+    block = reader.read(grid.whole, interleaved=not is_planar)
+    cells = geotiff.stored(result, block.cells)
+    planes = cells[..., None] if is_planar else cells.transpose(1, 2, 0)[None]
+    rows = min(max(STRIP_BYTES // planes[0, 0].nbytes, 1), grid.height)
+    code, compress = _CODECS[layout.compression or "none"]
+    stacks = [stack for plane in planes for stack in _cut(plane, layout.tile, rows)]
+    parts: Parts = [
+        compress(_predicted(chunk, layout.predictor)) for stack in stacks for chunk in stack
     ]
-    is_deflated = layout.compression == "deflate"
-    packed = [isal_zlib.compress(strip, 2) for strip in strips] if is_deflated else []
-    lengths = [len(strip) for strip in packed or strips]
 
     kind = Raster(
         Grid(1, 1, _ONE_CELL, grid.crs), result.fields, palette=result.palette, tags=result.tags
     )
-    template, places = _template(kind, about, len(strips), is_deflated)
     a, _, c, _, e, f = grid.transform
-    header = bytearray(template)
-    for code, letter, values in (
-        (_WIDTH, "I", [grid.width]),
-        (_HEIGHT, "I", [grid.height]),
-        (_ROWS, "I", [rows]),
-        (_LENGTHS, "I", lengths),
-        (_OFFSETS, "I", list(accumulate(lengths[:-1], initial=len(header)))),
-        (_CELL_SIZE, "d", [a, -e]),
-        (_TIE_POINT, "d", [0, 0, 0, c, f]),
-    ):
-        struct.pack_into(f"<{len(values)}{letter}", header, places[code], *values)
-    return [bytes(header), *packed] if is_deflated else [bytes(header), body]
+    shape = _shape(grid, layout, rows)
+    own = _tags(kind, about) | shape
+    own[tags.COMPRESSION] = tags.short(code)
+    own[tags.PLANAR] = tags.short(2 if is_planar else 1)
+    own[_CELL_SIZE] = _DOUBLE, 3, struct.pack("<2d", a, -e) + own[_CELL_SIZE][2][16:]
+    own[_TIE_POINT] = _DOUBLE, 6, struct.pack("<5d", 0, 0, 0, c, f) + own[_TIE_POINT][2][40:]
+    if layout.predictor > 1:
+        own[tags.PREDICTOR] = tags.short(layout.predictor)
+    images = [(own, [len(part) for part in parts])]
+    if layout.compression in (None, "none"):  # a few long parts are quicker to send
+        parts = [stack.data.cast("B") for stack in stacks]
+    if block.valid is not None:
+        masks = _mask_chunks(block.valid, layout.tile, rows)
+        images.append((_MASK | shape, [len(part) for part in masks]))
+        parts.append(b"".join(masks))
+    return [tags.header(images), *parts]
 
 
-@lru_cache(maxsize=1024)
-def _template(
-    one_cell: Raster, about: About, strips: int, is_deflated: bool
-) -> tuple[bytes, dict[int, int]]:
-    """A header with room for so many strips, and where each tag's value is in it."""
-    tags = _tags(one_cell, about) | {_COMPRESSION: (_SHORT, 1, bytes([8 if is_deflated else 1, 0]))}
-    tags |= dict.fromkeys((_WIDTH, _HEIGHT, _ROWS), (_LONG, 1, bytes(4)))
-    tags |= dict.fromkeys((_OFFSETS, _LENGTHS), (_LONG, strips, bytes(4 * strips)))
-    directory, values, places = b"II*\0" + struct.pack("<IH", 8, len(tags)), b"", {}
-    start = len(directory) + 12 * len(tags) + 4
-    for code, (kind, count, value) in sorted(tags.items()):
-        places[code] = len(directory) + 8 if len(value) <= 4 else start + len(values)
-        inline = value if len(value) <= 4 else struct.pack("<I", places[code])
-        directory += struct.pack("<HHI4s", code, kind, count, inline)
-        values += b"" if len(value) <= 4 else value + bytes(len(value) % 2)
-    return directory + bytes(4) + values, places
+def _shape(grid: Grid, layout: TiffLayout, rows: int) -> dict[int, Tag]:
+    sizes = {tags.WIDTH: grid.width, tags.HEIGHT: grid.height}
+    if layout.tile:
+        sizes[tags.TILE_WIDTH], sizes[tags.TILE_HEIGHT] = layout.tile
+    else:
+        sizes[tags.STRIP_ROWS] = rows
+    return {code: tags.longs(size) for code, size in sizes.items()}
+
+
+def _cut(plane: Cells, tile: tuple[int, int] | None, rows: int) -> list[Cells]:
+    """Stacks of tiles or strips, each by chunk, row, column and sample, and whole in memory."""
+    height, width, samples = plane.shape
+    if not tile:
+        plane, whole = np.ascontiguousarray(plane), height - height % rows
+        stacks = plane[:whole].reshape(-1, rows, width, samples), plane[None, whole:]
+        return [stack for stack in stacks if stack.size]
+    across, down = tile
+    if width % across or height % down:
+        padded = np.zeros((height + -height % down, width + -width % across, samples), plane.dtype)
+        padded[:height, :width] = plane
+        plane = padded
+    tiles = plane.reshape(len(plane) // down, down, -1, across, samples).swapaxes(1, 2)
+    return [np.ascontiguousarray(tiles).reshape(-1, down, across, samples)]
+
+
+def _predicted(chunk: Cells, predictor: int) -> Cells:
+    """As rows of bytes."""
+    height, _, samples = chunk.shape
+    values = chunk.reshape(height, -1)
+    if predictor == 1:
+        return values.view(np.uint8)
+    size = chunk.itemsize
+    if predictor == 2:
+        values = values.view(f"u{size}")
+    else:  # a row holds the highest byte of every value, then the next, and so on
+        woven = values.view(np.uint8).reshape(height, -1, size)
+        values = np.concatenate([woven[..., place] for place in reversed(range(size))], axis=1)
+    steps = np.empty_like(values)
+    steps[:, :samples] = values[:, :samples]
+    np.subtract(values[:, samples:], values[:, :-samples], out=steps[:, samples:])
+    return steps.view(np.uint8)
+
+
+def _mask_chunks(valid: Mask, tile: tuple[int, int] | None, rows: int) -> list[bytes]:
+    bits = np.packbits(valid, axis=1)[..., None]
+    stacks = _cut(bits, tile and (tile[0] // 8, tile[1]), rows)
+    return [isal_zlib.compress(chunk.data, 1) for stack in stacks for chunk in stack]
 
 
 @lru_cache(maxsize=256)
@@ -104,14 +151,15 @@ def _tags(one_cell: Raster, about: About) -> dict[int, Tag]:
             pass
         file = memory.read()
     (directory,) = struct.unpack_from("<I", file, 4)
-    tags = {}
+    found = {}
     for index in range(struct.unpack_from("<H", file, directory)[0]):
         entry = directory + 2 + 12 * index
         code, kind, count, offset = struct.unpack_from("<HHII", file, entry)
-        length = count * _TYPE_BYTES[kind]
+        length = count * tags.TYPE_BYTES[kind]
         start = offset if length > 4 else entry + 8
-        tags[code] = kind, count, file[start : start + length]
+        if code not in (tags.STRIP_OFFSETS, tags.STRIP_ROWS, tags.STRIP_LENGTHS):
+            found[code] = kind, count, file[start : start + length]
     if geotiff.lacks_sign(one_cell):
         bands = len(one_cell.fields)
-        tags[tiff_sign.SAMPLE_FORMAT] = _SHORT, bands, struct.pack("<H", tiff_sign.SIGNED) * bands
-    return tags
+        found[tags.SAMPLE_FORMAT] = tags.SHORT, bands, struct.pack("<H", tiff_sign.SIGNED) * bands
+    return found

@@ -1,12 +1,12 @@
 """The readers. A new kind of file is a package here and a row in READERS."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..geometry.crs import Crs
-from ..model import Block, Cells, Mask
+from ..model import Block, Cells, Mask, Size
 from .gdal import contents
 from .gdal import read as gdal_read
 from .grib import framing
@@ -15,6 +15,7 @@ from .grib import scan as grib
 from .names import grid_header
 from .netcdf import dataset as netcdf
 from .source import ECCODES, GDAL_GRIB, NETCDF, ZARR, Reading, Scan, Selection
+from .tiff import read as tiff
 from .zarr import dataset as zarr
 from .zarr.folder import is_store
 
@@ -29,9 +30,13 @@ class Reader:
     is_interleaved: bool = False  # its chunks hold the bands of a cell side by side
     # Gives many whole chunks of one source, in turn, if that is quicker than a `read` of each.
     decode: Callable[[list[Selection], np.dtype[np.generic]], Iterable[Block]] | None = None
+    # The columns and rows to keep as one chunk, given a cell's bytes, if not the source's block.
+    # Such a reader also decodes no more than a selection's `rows`.
+    chunk_size: Callable[[Selection, int], Size] | None = None
 
 
 GDAL = Reader(lambda path: True, contents.scan_file, gdal_read.read, is_interleaved=True)
+TIFF = replace(GDAL, read=tiff.read, decode=tiff.decode, chunk_size=tiff.chunk_size)
 READERS = {
     ZARR: Reader(is_store, zarr.scan, zarr.read),  # first, as the others open their path
     NETCDF: Reader(netcdf.is_netcdf, netcdf.scan, netcdf.read),
@@ -56,4 +61,4 @@ def scan(path: str, crs: Crs | None, reading: Reading) -> list[Scan]:
 
 
 def reader_of(driver: str) -> Reader:
-    return READERS.get(driver, GDAL)
+    return TIFF if driver == "GTiff" else READERS.get(driver, GDAL)

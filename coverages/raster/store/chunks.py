@@ -7,8 +7,10 @@ open file and has its bands woven together cell by cell. From here it is a copy 
 import itertools
 import math
 import threading
+from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from rasterio.env import get_gdal_config, set_gdal_config
@@ -23,6 +25,7 @@ OVERHEAD = 2000  # bytes, of a chunk's key and objects
 
 # A chunk along one axis, what is wanted of it, and where that goes.
 Cut = tuple[range, slice, slice]
+Place = tuple[Any, ...]  # an index along each axis
 
 
 class ChunkCache:
@@ -30,7 +33,8 @@ class ChunkCache:
         self.capacity = 0  # in bytes
         self.hits = self.misses = 0
         self._chunks: OrderedDict[Hashable, Block] = OrderedDict()
-        self._size = 0
+        self._passed: OrderedDict[Hashable, int] = OrderedDict()  # sampled, and not kept
+        self._size = self._passed_size = 0
         self._lock = threading.Lock()
 
     def share_gdal_cache(self) -> None:
@@ -42,16 +46,18 @@ class ChunkCache:
 
     def read(self, selection: Selection, shape: Sequence[int], out: Cells) -> Mask | None:
         """As a reader does. `shape` is the source's, by step, row and column."""
-        source = selection.source
+        source, reader = selection.source, reader_of(selection.source.driver)
+        cell_bytes = len(out) * out.itemsize
+        block = reader.chunk_size(selection, cell_bytes) if reader.chunk_size else source.block
         depth = source.depth or (1,) * len(selection.steps)
-        chunk_shape = (*depth, *source.block[::-1])
+        chunk_shape = (*depth, *block[::-1])
         if is_small := math.prod(shape) <= SMALL:
             chunk_shape = tuple(shape)
-        chunk_bytes = math.prod(chunk_shape) * len(out) * out.itemsize
+        chunk_bytes = math.prod(chunk_shape) * cell_bytes
         # Strips are too thin to be worth a step each, and large chunks would empty the cache.
         is_thin = math.prod(chunk_shape[:-1]) < 64 or math.prod(chunk_shape) < 64 * 64
-        if (is_thin and not is_small) or chunk_bytes * 8 > self.capacity:
-            return reader_of(source.driver).read(selection, out)
+        if (is_thin and not (is_small or reader.chunk_size)) or chunk_bytes * 8 > self.capacity:
+            return reader.read(selection, out)
         col, row, width, height = selection.window
         wanted = *selection.steps, range(row, row + height), range(col, col + width)
         axes = *range(2, 2 + len(depth)), 1, 0
@@ -59,13 +65,23 @@ class ChunkCache:
             _cuts(span, size, chunk, axis in source.reversed)
             for span, size, chunk, axis in zip(wanted, shape, chunk_shape, axes, strict=True)
         ]
-        if len(cuts[0]) > 1 and depth and math.prod(map(len, cuts)) * chunk_bytes > self.capacity:
-            return reader_of(source.driver).read(selection, out)
+        if selection.rows is not None:
+            cuts[-2] = [cut for cut in cuts[-2] if _sampled(selection.rows, cut[2])]
+        size = math.prod(map(len, cuts)) * chunk_bytes
+        if len(cuts[0]) > 1 and depth and size > self.capacity:
+            return reader.read(selection, out)
+        # Of strips that are kept together, a sample needs only a few.
+        is_sample_of_strips = selection.rows is not None and block[1] > source.block[1]
+        fits = math.prod(shape) * cell_bytes <= self.capacity
+        if is_sample_of_strips and size * 4 > self.capacity and not fits:
+            return reader.read(selection, out)
         return self._assemble(selection, cuts, out)
 
     def _assemble(self, selection: Selection, cuts: list[list[Cut]], out: Cells) -> Mask | None:
         valid = None
         for chunk, taken, here in self._chunks_under(selection, cuts, out.dtype):
+            if selection.rows is not None:
+                taken, here = _only_sampled(selection.rows, taken, here)
             out[:, *here] = chunk.cells[:, *taken]
             if chunk.valid is not None:
                 valid = np.ones(out.shape[1:], bool) if valid is None else valid
@@ -74,7 +90,7 @@ class ChunkCache:
 
     def _chunks_under(
         self, selection: Selection, cuts: list[list[Cut]], dtype: np.dtype[np.generic]
-    ) -> Iterator[tuple[Block, tuple[slice, ...], tuple[slice, ...]]]:
+    ) -> Iterator[tuple[Block, Place, Place]]:
         """Those that are here, and then the rest, which their reader is asked for at once."""
         source, version, bands, nodata, _, _, overview, with_mask, _ = selection
         file = source.path, source.part, source.fence is None, version
@@ -93,7 +109,8 @@ class ChunkCache:
         for (spans, taken, here), chunk in zip(missing, chunks, strict=True):
             if chunk.valid is not None and chunk.valid.all():
                 chunk = Block(chunk.cells)
-            self._put((layer, spans), chunk)
+            if selection.rows is None or self._admits((layer, spans), _bytes(chunk)):
+                self._put((layer, spans), chunk)
             yield chunk, taken, here
 
     def _get(self, key: Hashable) -> Block | None:
@@ -105,6 +122,19 @@ class ChunkCache:
                 self._chunks.move_to_end(key)
                 self.hits += 1
             return chunk
+
+    def _admits(self, key: Hashable, size: int) -> bool:
+        """A sampled chunk pushes out others only if it came back before it would have left."""
+        with self._lock:
+            passed = self._passed.pop(key, 0)
+            self._passed_size -= passed
+            if passed or self._size + size <= self.capacity:
+                return True
+            self._passed[key] = size
+            self._passed_size += size
+            while self._passed_size > self.capacity:
+                self._passed_size -= self._passed.popitem(last=False)[1]
+            return False
 
     def _put(self, key: Hashable, chunk: Block) -> None:
         with self._lock:
@@ -124,6 +154,16 @@ def _cuts(wanted: range, size: int, chunk: int, is_reversed: bool) -> list[Cut]:
         taken = slice(start - span.start, stop - span.start)
         cuts.append((span, taken, slice(start - wanted.start, stop - wanted.start)))
     return cuts
+
+
+def _sampled(rows: tuple[int, ...], among: slice) -> tuple[int, ...]:
+    return rows[bisect_left(rows, among.start) : bisect_left(rows, among.stop)]
+
+
+def _only_sampled(rows: tuple[int, ...], taken: Place, here: Place) -> tuple[Place, Place]:
+    some = np.array(_sampled(rows, here[-2]))
+    own = some + (taken[-2].start - here[-2].start)
+    return (*taken[:-2], own, taken[-1]), (*here[:-2], some, here[-1])
 
 
 def _whole_chunk(selection: Selection, spans: tuple[range, ...]) -> Selection:

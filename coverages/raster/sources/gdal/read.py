@@ -1,7 +1,9 @@
 """Cells of a registered file, through GDAL."""
 
+import itertools
 from typing import Any
 
+import numpy as np
 import rasterio
 from rasterio.io import DatasetReader
 
@@ -28,14 +30,27 @@ def read(selection: Selection, out: Cells) -> Mask | None:
             guard.reading(source, selection.version),
             pool.borrow(key, lambda: _open(source, overview)) as dataset,
         ):
-            area = rasterio.windows.Window(*selection.window)
-            dataset.read(list(selection.bands), out=planes, window=area)
-            if selection.with_mask and has_mask(dataset):
-                valid: Mask = dataset.read_masks(1, window=area) > 0
-                return valid.reshape(out.shape[1:])
+            is_masked = selection.with_mask and has_mask(dataset)
+            valid = np.zeros(out.shape[1:], bool) if is_masked else None
+            col, row, width, _ = selection.window
+            for run in _runs(selection):
+                area = rasterio.windows.Window(col, row + run.start, width, run.stop - run.start)
+                dataset.read(list(selection.bands), out=planes[:, run], window=area)
+                if valid is not None:
+                    valid[..., run, :] = dataset.read_masks(1, window=area) > 0
+            return valid
     except ERRORS as error:
         raise Damaged("Its file is damaged.", source.path) from error
-    return None
+
+
+def _runs(selection: Selection) -> list[slice]:
+    """The window's rows, or the sampled ones if they are few enough to pay for a call each."""
+    (_, top, _, height), rows = selection.window, selection.rows
+    if rows is None or len(rows) * 4 > height:
+        return [slice(0, height)]
+    down = selection.source.block[1] or 1
+    blocks = [list(some) for _, some in itertools.groupby(rows, lambda row: (top + row) // down)]
+    return [slice(some[0], some[-1] + 1) for some in blocks]
 
 
 def _open(source: Source, overview: int | None) -> DatasetReader:
