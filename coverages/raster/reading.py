@@ -1,23 +1,27 @@
 """The cells of a plan's result, block by block."""
 
-import itertools
 import math
+import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 
+from .blocks import Part, along_chunks, in_rows
 from .geometry.grid import Window
-from .model import Block
+from .model import Block, Cells, Mask
 from .planning import Plan
 from .resampling.layers import fill_from_layers
-from .resampling.resampler import fill_plane
+from .resampling.resampler import fill_plane, view_of
+from .staging import Stage
 from .store.store import Store
 
 BLOCK_BYTES = 32 * 2**20
 WIDE_BYTES = 96 * 2**20  # what a worker's cache can spare for a row of a source's tiles
+WRITING = 2  # times as long as reading, in the progress of a format that is text
 TILE = 256  # cells a side, in a file that is tiled because it is wide
 
-Position = tuple[int, ...]  # along the result's further axes
 Progress = Callable[[float], None]
 
 
@@ -27,10 +31,7 @@ class BlockReader:
         self.result = plan.result
         self._store = store
         self._progress = progress
-        self._delivered = 0
-
-    def positions(self) -> Iterator[Position]:
-        return itertools.product(*(range(len(axis)) for axis in self.result.axes))
+        self._done, self._work = 0, self.result.nbytes
 
     def windows(self, tile: tuple[int, int] = (1, 1), size: int | None = None) -> Iterator[Window]:
         """Blocks of whole tiles and about `size` bytes, in reading order."""
@@ -61,26 +62,71 @@ class BlockReader:
         width = max(math.isqrt(cells // 2) // across, 1) * across
         return self.result.grid.whole.split(width, max(cells // width // down, 1) * down)
 
+    def parts(self) -> Iterator[Part]:
+        """All of the result, cut to suit the sources, for a file that takes it in any order."""
+        return along_chunks(self.plan, self._store, BLOCK_BYTES)
+
+    def in_order(
+        self, size: int, folder: Path, *, backwards: bool = False
+    ) -> Iterator[tuple[Part, Block]]:
+        """All of the result, `size` bytes at a time, row after row and plane after plane.
+
+        The last further axis runs fastest, or the first if `backwards`. What is more than a block
+        waits in `folder`.
+        """
+        whole, order = Part.whole(self.result), -1 if backwards else 1
+        shape = *whole.shape[:-2][::order], *whole.shape[-2:]
+        self._work *= 1 + WRITING
+        is_large = self.result.nbytes > BLOCK_BYTES
+        with tempfile.TemporaryFile(dir=folder) if is_large else nullcontext() as file:
+            stage = Stage(self.result, file)
+            for part in self.parts():
+                stage.put(part, self.read(part.window, part.steps))
+            for spans in in_rows(shape, size // self.result.cell_bytes):
+                part = Part.of((*spans[:-2][::order], *spans[-2:]))
+                yield part, stage.get(part)
+                self._advance(math.prod(part.shape) * self.result.cell_bytes * WRITING)
+
     def read(
-        self, window: Window, position: Position | None = None, *, interleaved: bool = False
+        self, window: Window, steps: tuple[range, ...] | None = None, *, interleaved: bool = False
     ) -> Block:
-        """`interleaved` lays the fields of one cell side by side in memory."""
-        plan, result = self.plan, self.result
-        at = tuple(
-            steps[index]
-            for steps, index in zip(plan.steps, position or itertools.repeat(0), strict=False)
-        )
+        """Cells by field, step along each further axis, row and column.
+
+        Without `steps`, the first plane by field, row and column. `interleaved` lays the fields of
+        one cell side by side in memory.
+        """
+        result = self.result
+        part = Part(steps or (range(1),) * len(result.axes), window)
         if interleaved:
-            cells = np.empty(
-                (window.height, window.width, len(result.fields)), result.dtype
-            ).transpose(2, 0, 1)
+            cells = np.moveaxis(np.empty((*part.shape, len(result.fields)), result.dtype), -1, 0)
         else:
-            cells = np.empty((len(result.fields), window.height, window.width), result.dtype)
-        fill = fill_from_layers if plan.off_grid else fill_plane
-        valid = fill(self._store, plan, at, window, cells)
-        if self._progress:
-            self._delivered += cells.nbytes
-            self._progress(self._delivered / result.nbytes)
+            cells = np.empty((len(result.fields), *part.shape), result.dtype)
+        valid = self._fill(part, cells)
+        self._advance(cells.nbytes)
         if not result.is_masked:
-            return Block(cells)
-        return Block(cells, np.ones(cells.shape[1:], bool) if valid is None else valid)
+            valid = None
+        elif valid is None:
+            valid = np.ones(part.shape, bool)
+        first = () if steps else (0,) * len(result.axes)
+        return Block(cells[:, *first], None if valid is None else valid[first])
+
+    def _fill(self, part: Part, out: Cells) -> Mask | None:
+        plan = self.plan
+        steps = tuple(
+            own[span.start : span.stop] for own, span in zip(plan.steps, part.steps, strict=True)
+        )
+        if plan.is_copy and not plan.off_grid:
+            area = part.window.moved(plan.window.col, plan.window.row)
+            return self._store.read(view_of(plan), steps, area, out)
+        fill = fill_from_layers if plan.off_grid else fill_plane
+        valid = np.ones(part.shape, bool)
+        for place in np.ndindex(part.shape[:-2]):
+            at = tuple(span[index] for span, index in zip(steps, place, strict=True))
+            if (found := fill(self._store, plan, at, part.window, out[:, *place])) is not None:
+                valid[place] = found
+        return valid
+
+    def _advance(self, work: int) -> None:
+        if self._progress:
+            self._done += work
+            self._progress(self._done / self._work)

@@ -3,10 +3,14 @@
 After those come the names of its classes and of its steps, and under a rotated pole its true place.
 """
 
+import math
+from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
+from ..blocks import Part
 from ..geometry.grid import Grid, Window
 from ..geometry.mesh import Mesh
 from ..geometry.projection import project
@@ -47,28 +51,32 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
     for _, label in labels:
         names.append(unique(f"{label.name}_label" if label.name in names else label.name, names))
     steps = [axis.dates or [number(value) for value in axis.values] for axis in result.axes]
+    label_texts = [(axis, [_quoted(str(value)) for value in each.values]) for axis, each in labels]
+
+    @lru_cache(maxsize=16)  # every plane has the same
+    def places(window: Window) -> tuple[list[str], list[str]]:
+        x, y = centres(grid, window)
+        true = _place_column(*project(x, y, rotated, rotated.unrotated)) if rotated else []
+        return _place_column(*(x, y)[::order]), true
+
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(names) + "\r\n")
-        for position in reader.positions():
-            start = "".join(
-                f"{names[index]}," for names, index in zip(steps, position, strict=True)
-            )
-            end = "".join(f",{_quoted(str(each.values[position[axis]]))}" for axis, each in labels)
-            for window in reader.windows(size=TEXT_BLOCK):
-                block, (x, y) = reader.read(window, position), centres(grid, window)
-                columns = [_place_column(side) for side in (x, y)[::order]]
-                columns += [
-                    _column(field, plane, block.valid)
-                    for field, plane in zip(result.fields, block.cells, strict=True)
-                ]
-                columns += [
-                    _class_column(result.fields[index], block.cells[index], block.valid, by_value)
-                    for index, by_value in named.items()
-                ]
-                if rotated:
-                    columns += map(_place_column, project(x, y, rotated, rotated.unrotated))
-                rows = zip(*columns, strict=True)
-                file.writelines(f"{start}{','.join(row)}{end}\r\n" for row in rows)
+        for part, block in reader.in_order(TEXT_BLOCK, path.parent):
+            planes, (place, true_place) = math.prod(part.shape[:-2]), places(part.window)
+            columns = [_step_column(texts, axis, part) for axis, texts in enumerate(steps)]
+            columns.append(place * planes)
+            columns += [
+                _column(field, cells, block.valid)
+                for field, cells in zip(result.fields, block.cells, strict=True)
+            ]
+            columns += [
+                _class_column(result.fields[index], block.cells[index], block.valid, by_value)
+                for index, by_value in named.items()
+            ]
+            if rotated:
+                columns.append(true_place * planes)
+            columns += [_step_column(texts, axis, part) for axis, texts in label_texts]
+            file.write("\r\n".join(map(",".join, zip(*columns, strict=True))) + "\r\n")
 
 
 def centres(grid: Grid, window: Window) -> tuple[Cells, Cells]:
@@ -84,8 +92,21 @@ def centres(grid: Grid, window: Window) -> tuple[Cells, Cells]:
     return placement.centres()
 
 
-def _place_column(side: Cells) -> list[str]:
-    return [f"{value:.15g}" if value == value else "" for value in side.ravel().tolist()]
+def _step_column(texts: Sequence[str], axis: int, part: Part) -> list[str]:
+    """For each cell, the text of its step along one further axis."""
+    own = np.array(texts[part.index[axis]], object).repeat(math.prod(part.shape[axis + 1 :]))
+    column: list[str] = own.tolist()
+    return column * math.prod(part.shape[:axis])
+
+
+def _place_column(*sides: Cells) -> list[str]:
+    """Both coordinates of each cell. Most repeat, so each is formatted once."""
+    columns = []
+    for side in sides:
+        values, where = np.unique(side.ravel(), return_inverse=True)
+        texts = [f"{value:.15g}" if value == value else "" for value in values.tolist()]
+        columns.append(np.array(texts, object)[where].tolist())
+    return list(map(",".join, zip(*columns, strict=True)))
 
 
 def _quoted(name: str) -> str:

@@ -311,21 +311,21 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
         file.write("<gml:rangeSet><gml:DataBlock><gml:rangeParameters/><gml:tupleList>")
         separator = ""
         # The first grid axis runs fastest, so the last runs slowest.
-        for backwards in np.ndindex(*(len(axis) for axis in reversed(reader.result.axes))):
-            for window in reader.windows(size=TEXT_BLOCK):
-                file.write(separator + _tuples(reader.result, reader.read(window, backwards[::-1])))
-                separator = " "
+        for _, block in reader.in_order(TEXT_BLOCK, path.parent, backwards=True):
+            file.write(separator + _tuples(reader.result, block))
+            separator = " "
         file.write(f"</gml:tupleList></gml:DataBlock></gml:rangeSet>{after}")
 
 
 def _tuples(result: Raster, block: Block) -> str:
+    further = len(result.axes)
+    backwards = *reversed(range(further)), further, further + 1
     columns = []
-    for field, plane in zip(result.fields, block.cells, strict=True):
-        texts = list(
-            map(number if field.is_float else str, plane.astype(field.dtype).ravel().tolist())
-        )
+    for field, cells in zip(result.fields, block.cells, strict=True):
+        values = cells.astype(field.dtype).transpose(backwards).ravel().tolist()
+        texts = list(map(number if field.is_float else str, values))
         if block.valid is not None:
-            for index in np.flatnonzero(~block.valid).tolist():
+            for index in np.flatnonzero(~block.valid.transpose(backwards)).tolist():
                 texts[index] = "NaN" if field.nodata is None else number(field.nodata)
         columns.append(texts)
     return " ".join(map(",".join, zip(*columns, strict=True)))

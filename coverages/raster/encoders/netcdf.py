@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import netCDF4
+import numpy as np
 
 from ..reading import TILE, BlockReader
 from ..sources.netcdf.dataset import LOCK
@@ -17,7 +18,6 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
     # GDAL takes the first row of an image without georeferencing for the bottom one.
     is_flipped = result.is_bottom_up or not grid.crs
     order = [axis for axis in (*range(2, 2 + len(result.axes)), 1, 0) if axis not in sliced]
-    tile = TILE if reader.is_wide else 1
     sides = min(TILE, grid.width), TILE
     chunk = [sides[axis] if axis < 2 else 1 for axis in order] if reader.is_wide else None
     try:
@@ -26,29 +26,19 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
         try:
             with LOCK:
                 variables = Header(file, reader.plan, is_flipped).write(about, order, chunk)
-            for position in reader.positions():
-                # Small ones, since other requests wait for the lock.
-                for window in reader.patches((tile, tile), 4 * 2**20):
-                    block = reader.read(window, position)
-                    row = grid.height - window.row - window.height if is_flipped else window.row
-                    index = [
-                        slice(window.col, window.col + window.width),
-                        slice(row, row + window.height),
-                        *position,
-                    ]
-                    for (variable, dtype, fill), plane in zip(variables, block.cells, strict=True):
-                        cells = plane.astype(dtype, copy=False)
-                        if block.valid is not None:
-                            cells[~block.valid] = fill
-                        shape = [
-                            size
-                            for axis, size in ((1, window.height), (0, window.width))
-                            if axis not in sliced
-                        ]
-                        with LOCK:
-                            variable[tuple(index[axis] for axis in order)] = cells[
-                                :: -1 if is_flipped else 1
-                            ].reshape(shape)
+            for part in reader.parts():
+                block = reader.read(part.window, part.steps)
+                *steps, rows, cols = part.index
+                if is_flipped:
+                    rows = slice(grid.height - rows.stop, grid.height - rows.start)
+                index = [(cols, rows, *steps)[axis] for axis in order]
+                for (variable, dtype, fill), cells in zip(variables, block.cells, strict=True):
+                    cells = cells.astype(dtype, copy=False)
+                    if block.valid is not None:
+                        cells[~block.valid] = fill
+                    cells = np.ascontiguousarray(cells[..., :: -1 if is_flipped else 1, :])
+                    with LOCK:
+                        variable[*index] = cells.reshape([each.stop - each.start for each in index])
         finally:
             with LOCK:
                 file.close()

@@ -1,7 +1,7 @@
 """Which of a source's own steps a block needs, and where they go in it."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ..dates import sortable
 from ..model import Axis
@@ -48,3 +48,13 @@ def _date_pairs(own: Sequence[str], dates: Sequence[str], wanted: range) -> list
         pairs.append((index, step))
         step += 1
     return pairs
+
+
+def chunk_starts(source: Source, axes: Sequence[Axis], axis: int, wanted: range) -> Iterator[int]:
+    """The places among the wanted steps at which one of the source's chunks begins."""
+    own, depth = own_steps(source, axes)[axis], max([1, *source.depth[axis : axis + 1]])
+    edge = len(own) if axis + 2 in source.reversed else 0
+    for indices, places in runs(own, axes[axis], wanted):
+        if indices.start == 0:
+            yield places.start
+        yield from range(places.start + (edge - indices.start) % depth, places.stop, depth)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import netCDF4
@@ -10,17 +10,21 @@ import netCDF4
 from ...errors import Damaged, NeedsCrs, Unusable
 from ...geometry.crs import Crs
 from ...model import Cells
-from .. import guard, scanner
+from .. import guard, ranges, scanner
 from ..cf import cells, variables
 from ..fence import Fence
 from ..pool import Pool
-from ..source import NETCDF, Scan, Selection, Version
+from ..source import NETCDF, Scan, Selection, Source, Version
 from ..turns import Turn, one_at_a_time
 from .classic import is_truncated
+from .direct import Variable
+from .layout import Layout, Layouts, layout_of
 
 LOCK = Turn()  # netCDF and HDF5 are not thread-safe, even on different files
 
 _pool = Pool(16)  # each open variable has a chunk cache of its own
+_layouts = Layouts()
+_FAULTS = OSError, RuntimeError, LookupError, SystemError, AttributeError, TypeError, ValueError
 
 
 def is_netcdf(path: str) -> bool:
@@ -53,7 +57,7 @@ def inspect(path: str) -> Iterator[Any]:
 
 def _refuse_references(path: str) -> None:
     """HDF5 lets a variable stand for the bytes of any other file, and netCDF would read them."""
-    import h5py  # only registration needs it
+    import h5py  # slow to import
 
     def leads_out(name: str, link: Any) -> bool | None:
         if isinstance(link, h5py.HardLink):
@@ -71,25 +75,47 @@ def _refuse_references(path: str) -> None:
 
 def read(selection: Selection, out: Cells) -> None:
     source, version = selection.source, selection.version
-
-    def open_source() -> Any:
-        with guard.opening(source):
-            return _open(source.path)
-
     if source.scanned not in (0, version.changed[0]):
         with one_at_a_time(source.path):
             harm = _harm(source.path, source.fence, version)
         if harm:
             raise Damaged(harm, source.path, is_harmful=True)
     try:
-        with (
-            LOCK,
-            guard.reading(source, version),
-            _pool.borrow((source.path, source.fence, version), open_source) as dataset,
-        ):
-            cells.read(dataset, selection, out)
-    except (OSError, RuntimeError, IndexError, SystemError, AttributeError, ValueError) as error:
+        layouts = {name: _layout(source, version, name) for name in selection.bands}
+        fetch = partial(ranges.fetch, source, version)
+        direct = {name: Variable(layout, fetch) for name, layout in layouts.items() if layout}
+        if len(direct) == len(layouts):
+            with guard.reading(source, version):
+                cells.read(direct, selection, out)
+        else:
+            read_by_library(selection, out)
+    except _FAULTS as error:
         raise Damaged("Its file is damaged.", source.path) from error
+
+
+def read_by_library(selection: Selection, out: Cells) -> None:
+    source, version = selection.source, selection.version
+
+    def open_source() -> Any:
+        with guard.opening(source):
+            return _open(source.path)
+
+    with (
+        LOCK,
+        guard.reading(source, version),
+        _pool.borrow((source.path, source.fence, version), open_source) as dataset,
+    ):
+        cells.read(dataset, selection, out)
+
+
+def _layout(source: Source, version: Version, name: str) -> Layout | None:
+    key = source.path, source.fence, version, name
+    with suppress(KeyError):
+        return _layouts[key]
+    with LOCK, guard.reading(source, version), guard.opening(source):
+        if key not in _layouts:
+            _layouts.keep(key, layout_of(source.path, name))
+        return _layouts[key]
 
 
 @lru_cache(maxsize=100_000)
