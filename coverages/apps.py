@@ -6,3 +6,4 @@ class CoveragesConfig(AppConfig):
 
     def ready(self) -> None:
         from . import outcomes, removal, revisions  # noqa: F401  (connects their signals)
+        from .overviews import records  # noqa: F401

@@ -3,19 +3,22 @@
 import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 from . import revisions
 from .inventory import Inventory
-from .models import Coverage, Export, Field, Queue, Service, Visibility
+from .models import Coverage, Export, Field, Overviews, Queue, Service, Visibility
 from .models.validators import split_keywords, split_links
+from .overviews import records
 from .raster import model
 from .raster.encoders import About
 from .raster.errors import Refusal
 from .raster.geometry.grid import Box
 from .raster.model import Raster
+from .raster.overviews.levels import sizes
+from .raster.sources.source import Source
 from .raster.store.store import Store
 from .raster.text import NCNAME
 
@@ -63,6 +66,7 @@ class Description:
     registered: tuple[model.Field, ...]  # the fields before a curator's edits
     anchor: tuple[int, int]
     inventory: Inventory
+    levels: tuple[Source, ...]  # of its built overviews
     memo: Memo = field(default_factory=lambda: Memo(12))
 
     def about(self, site: str) -> About:
@@ -80,7 +84,9 @@ class Description:
     @cached_property
     def store(self) -> Store:
         sources = self.inventory.sources(self.raster, self.revision)
-        return Store(self.raster, sources, self.registered, self.anchor, self.is_mosaic)
+        return Store(
+            self.raster, sources, self.registered, self.anchor, self.is_mosaic, self.levels
+        )
 
     @property
     def wgs84(self) -> Box:
@@ -213,31 +219,43 @@ def _load(pks: list[int]) -> list[Description]:
         "coverage", "group"
     ):
         groups[pk].add(group)
+    built = {row.coverage_id: row for row in Overviews.objects.filter(coverage__in=pks)}
     return [
-        Description(
-            row.pk,
-            row.revision,
-            row.identifier,
-            row.title or row.identifier,
-            row.abstract,
-            split_keywords(row.keywords),
-            row.attribution,
-            row.licence,
-            row.contact,
-            split_links(row.links),
-            row.native_format,
-            row.visibility,
-            frozenset(groups[row.pk]),
-            row.is_mosaic,
-            row.raster(each.frozen() for each in fields[row.pk]),
-            Box(*row.lonlat),
-            tuple(each.unedited() for each in fields[row.pk]),
-            row.anchor,
-            _inventory(row),
-        )
+        _description(row, fields[row.pk], groups[row.pk], built.get(row.pk))
         for row in rows
         if fields[row.pk]  # else it was removed a moment ago
     ]
+
+
+def _description(
+    row: Coverage, fields: list[Field], groups: set[int], built: Overviews | None
+) -> Description:
+    raster = row.raster(each.frozen() for each in fields)
+    registered = tuple(each.unedited() for each in fields)
+    if levels := records.sources(built, raster, registered):
+        raster = replace(raster, overviews=sizes(raster), has_built_overviews=True)
+    return Description(
+        row.pk,
+        row.revision,
+        row.identifier,
+        row.title or row.identifier,
+        row.abstract,
+        split_keywords(row.keywords),
+        row.attribution,
+        row.licence,
+        row.contact,
+        split_links(row.links),
+        row.native_format,
+        row.visibility,
+        frozenset(groups),
+        row.is_mosaic,
+        raster,
+        Box(*row.lonlat),
+        registered,
+        row.anchor,
+        _inventory(row),
+        levels,
+    )
 
 
 def _inventory(row: Coverage) -> Inventory:

@@ -40,7 +40,7 @@ def preview(
                 png, Legend(**{key: frozen(value) for key, value in json.loads(legend).items()})
             )
     plan = _plan(coverage, side, position)
-    cost = bytes_decoded(plan, coverage.store.sources.first)
+    cost = bytes_decoded(plan, coverage.store.typical(plan.overview))
     is_heavy = cost > settings.INLINE_LIMIT
     if is_heavy and (
         only_if_quick or cost > settings.WAITING_LIMIT or not _heavy.acquire(timeout=2)

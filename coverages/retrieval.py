@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from . import catalogue
 from .catalogue import Description, Viewer
-from .raster.errors import Damaged, Refusal, SourceChanged, StillWritten, Unusable
+from .overviews import files, records
+from .raster.errors import Damaged, LevelLost, Refusal, SourceChanged, StillWritten, Unusable
 from .raster.extraction import Extraction
 from .raster.model import Raster
 from .raster.request import CoverageRequest
@@ -63,6 +64,8 @@ def up_to_date(identifier: str, viewer: Viewer, work: Callable[[Description], T]
             [coverage] = catalogue.current().find([identifier], viewer)
             try:
                 return work(coverage)
+            except LevelLost as lost:
+                records.drop(coverage.pk, name=files.name_of(lost.path))
             except SourceChanged as change:
                 try:
                     refresh(coverage.pk, needed=change.path)

@@ -13,7 +13,7 @@ from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
 _NEED_TABLES = {
-    *("serve", "add", "sync", "move", "worker"),
+    *("serve", "add", "sync", "move", "overviews", "worker"),
     *("token", "createsuperuser", "changepassword", "shell"),
 }
 

@@ -24,6 +24,7 @@ from ..registration.sync import Sync
 from ..retrieval import Client, describe
 from .adding import AddForm, browse
 from .base import ForCurators, ModelAdmin, TabularInline, never, site_of
+from .built_overviews import build_overviews, overviews_of, remove_overviews
 from .fields import FieldForm
 from .folders import move_view
 from .health import ailing, health
@@ -88,7 +89,10 @@ class CoverageAdmin(ForCurators, ModelAdmin):
     list_filter = ("visibility", "is_series", "is_mosaic", "native_format")
     list_per_page = 50
     search_fields = ("identifier", "title", "abstract", "keywords")
-    actions = ("publish", "withdraw", "sync", "watch", "unwatch", "read_again", "export")
+    actions = (
+        *("publish", "withdraw", "sync", "watch", "unwatch", "read_again", "export"),
+        *(build_overviews, remove_overviews),
+    )
 
     class Media:
         css = {"all": ("coverages/admin.css",)}  # noqa: RUF012
@@ -238,6 +242,7 @@ class CoverageAdmin(ForCurators, ModelAdmin):
                 "axes": [(axis, facts.step_names(axis)) for axis in coverage.raster.axes],
                 "links": facts.request_links(coverage, site_of(request)),
                 "files": files_of(row),
+                "overviews": overviews_of(coverage),
             }
         return super().change_view(request, object_id, form_url, context)
 

@@ -42,25 +42,14 @@ def _state(source: Source) -> str:
 
 
 def advice(sources: Sequence[Source]) -> str:
-    large = [
-        source
+    if not any(
+        max(source.window[2:]) > LARGE
+        and source.driver not in (NETCDF, ZARR)
+        and source.block[0] >= source.window.width
         for source in sources
-        if max(source.window[2:]) > LARGE and source.driver not in (NETCDF, ZARR)
-    ]
-    lacks = {
-        "tiles, so small trims are slow": any(
-            source.block[0] >= source.window.width for source in large
-        ),
-        "overviews, so scaled requests and previews are slow": any(
-            not source.overviews for source in large
-        ),
-    }
-    if not any(lacks.values()):
+    ):
         return ""
-    said = " ".join(
-        f"This large source has no {what}." for what, is_lacking in lacks.items() if is_lacking
-    )
     return (
-        f"{said} To mend that, replace the file with the result of: gdal_translate -of COG "
-        "old.tif new.tif"
+        "This large source has no tiles, so small trims are slow. To mend that, replace the file "
+        "with the result of: gdal_translate -of COG old.tif new.tif"
     )

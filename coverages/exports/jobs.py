@@ -63,7 +63,7 @@ def record(
     **more: Any,
 ) -> Export:
     holder = Holder.of(client)
-    _admit(queue, extraction.size, holder)
+    admit(queue, extraction.size, holder)
     return Export.objects.create(
         coverage_id=coverage.pk,
         request=asdict(request),
@@ -79,7 +79,7 @@ def record(
     )
 
 
-def _admit(queue: str, size: int, holder: Holder) -> None:
+def admit(queue: str, size: int, holder: Holder) -> None:
     """Refuses a job past a limit. The caller records it in the same transaction."""
     Service.objects.select_for_update().first()  # one at a time, or a burst would pass the limits
     unfinished = Export.objects.filter(queue=queue, status__in=OPEN).exclude(expires__lt=Now())
@@ -157,7 +157,7 @@ def retry(job: Export) -> bool:
     ended = Export.objects.filter(pk=job.pk, status__in=(Status.FAILED, Status.DISMISSED))
     if not ended.exists():
         return False
-    _admit(job.queue, job.size, Holder(job.client, bool(job.owner and job.owner.is_staff)))
+    admit(job.queue, job.size, Holder(job.client, bool(job.owner and job.owner.is_staff)))
     afresh = {
         "progress": 0,
         "crashes": 0,

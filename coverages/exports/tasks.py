@@ -17,6 +17,7 @@ from django.db.models.functions import Now
 
 from ..catalogue import STAFF, Description
 from ..models import Export, Queue, Status, Worker
+from ..overviews import building
 from ..raster.errors import Refusal
 from ..raster.request import CoverageRequest
 from ..retrieval import prepare, up_to_date
@@ -99,12 +100,9 @@ class _Attempt:
     def run(self) -> None:
         job = self._job
         try:
-            ending = jobs.ending(
-                Status.SUCCESSFUL, **up_to_date(job.coverage.identifier, STAFF, self._write)
-            )
-            # The write may have been made although its answer was lost.
-            done = Export.objects.filter(pk=job.pk, status=Status.SUCCESSFUL, attempt=job.attempt)
-            if _insist(lambda: self._row.update(**ending) or done.count()):
+            if job.builds_overviews:
+                up_to_date(job.coverage.identifier, STAFF, self._build)
+            elif self._export():
                 return
         except OUTAGE:
             raise  # not the job's fault; the sweep removes its file unless it was recorded
@@ -125,6 +123,24 @@ class _Attempt:
                 "NoApplicableCode", "The job failed unexpectedly. The server's log has the cause."
             )
         jobs.remove_files(job.path.name)
+
+    def _build(self, coverage: Description) -> None:
+        def close() -> None:
+            if not self._row.update(**jobs.ending(Status.SUCCESSFUL)):
+                raise _Withdrawn
+            Export.objects.filter(pk=self._job.pk).delete()  # the overviews' row takes its place
+
+        building.build(coverage, self._job, self._report, close)
+
+    def _export(self) -> bool:
+        """Returns whether the job now has this attempt's result."""
+        job = self._job
+        ending = jobs.ending(
+            Status.SUCCESSFUL, **up_to_date(job.coverage.identifier, STAFF, self._write)
+        )
+        # The write may have been made although its answer was lost.
+        done = Export.objects.filter(pk=job.pk, status=Status.SUCCESSFUL, attempt=job.attempt)
+        return bool(_insist(lambda: self._row.update(**ending) or done.count()))
 
     def _write(self, coverage: Description) -> dict[str, Any]:
         job = self._job

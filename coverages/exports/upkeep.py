@@ -9,6 +9,7 @@ from django.db.models.functions import Now
 
 from .. import kept
 from ..models import Export, Status, Worker
+from ..overviews import records
 from . import health, jobs
 
 MAX_CRASHES = 3
@@ -96,6 +97,7 @@ def sweep() -> None:
         if ".".join(path.name.split(".")[:2]) not in needed:
             path.unlink(missing_ok=True)
     kept.sweep()
+    records.sweep()
 
 
 def _run_again(lost: QuerySet[Export], crashed: bool) -> None:
@@ -104,7 +106,7 @@ def _run_again(lost: QuerySet[Export], crashed: bool) -> None:
         if job.crashes + crashed >= MAX_CRASHES:
             text = (
                 f"Its worker died {MAX_CRASHES} times while running it, perhaps for lack of "
-                "memory. Ask for less."
+                f"memory. {'Give it more' if job.builds_overviews else 'Ask for less'}."
             )
             freed = row.update(
                 **jobs.ending(Status.FAILED, error_code="NoApplicableCode", error=text)

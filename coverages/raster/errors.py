@@ -42,3 +42,11 @@ class SourceChanged(Exception):
     def __init__(self, path: str = "") -> None:
         super().__init__(path)
         self.path = path
+
+
+class LevelLost(Exception):
+    """The file of a built overview is gone or damaged, so the sources must serve instead."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        self.path = path

@@ -36,7 +36,7 @@ class Extraction:
         if not format.is_tiff:
             tiff_layout.refuse_all(layout, format.name)
         format.check(plan.result, layout)
-        return cls(plan, format, layout, about, bytes_decoded(plan, store.sources.first))
+        return cls(plan, format, layout, about, bytes_decoded(plan, store.typical(plan.overview)))
 
     @property
     def size(self) -> int:

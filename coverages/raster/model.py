@@ -211,6 +211,7 @@ class Raster:
     resampling: str = ""  # the method for files that are not on the grid, if there are any
     tags: Tags = ()
     has_bounds: bool = False  # its netCDF source states the edges of its rows and columns
+    has_built_overviews: bool = False  # `overviews` are then the whole coverage's, not its files'
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:

@@ -4,6 +4,7 @@ from rest_framework.routers import SimpleRouter
 
 from .coverages import CoverageViews
 from .exports import ExportViews
+from .overviews import OverviewsView
 
 router = SimpleRouter(use_regex_path=False)
 router.register("coverages", CoverageViews, "api-coverage")
@@ -13,5 +14,6 @@ urlpatterns = [
     path("", SpectacularSwaggerView.as_view(), name="api"),
     path("docs/", SpectacularSwaggerView.as_view()),
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("coverages/<str:pk>/overviews/", OverviewsView.as_view(), name="api-overviews"),
     *router.urls,
 ]

@@ -13,7 +13,8 @@ from django.db.migrations.executor import MigrationExecutor
 
 from coverages import kept, revisions
 from coverages.exports import jobs
-from coverages.models import Coverage, Export, Queue, Status, Worker
+from coverages.models import Coverage, Export, Overviews, Queue, Status, Worker
+from coverages.overviews import records
 
 from . import databases, tables
 from .archive import Backup, sync
@@ -84,6 +85,7 @@ def _moved(new: Path, place: Path, aside: Path) -> Iterator[None]:
 def _settle() -> None:
     """The processes of that time are gone, and so may be the results."""
     Worker.objects.all().delete()
+    Overviews.objects.all().delete()  # a backup leaves out their files
     Export.objects.filter(queue=Queue.WAITING).delete()
     Export.objects.filter(status=Status.RUNNING).update(status=Status.ACCEPTED, progress=0)
     for job in Export.objects.filter(status=Status.SUCCESSFUL):
@@ -94,6 +96,7 @@ def _settle() -> None:
 def _remove_leftovers(backup: Backup) -> None:
     shutil.rmtree(settings.PREVIEWS_DIR, ignore_errors=True)
     kept.clear()
+    records.sweep()
     wanted = {settings.DATA_DIR.joinpath(*Path(name).parts[:2]) for name in backup.files}
     for folder in set(settings.UPLOADS_DIR.glob("*")) - wanted:
         shutil.rmtree(folder, ignore_errors=True)

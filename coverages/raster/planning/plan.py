@@ -41,6 +41,7 @@ class Plan:
     unpacks: bool = False  # the result has real values where the source has packed ones
     overview: int | None = None
     stride: tuple[float, float] = (1.0, 1.0)  # the source's cells under a usual one of the result
+    allows_overviews: bool = True
 
     @property
     def level(self) -> Grid:
@@ -87,7 +88,7 @@ class Plan:
             window=grid.whole,
             is_copy=False,
             interpolation=self.off_grid,
-            overview=_overview(file, min(stride)),
+            overview=_overview(file, min(stride)) if self.allows_overviews else None,
             stride=stride,
         )
 
@@ -135,11 +136,15 @@ def make_plan(source: Raster, request: CoverageRequest) -> Plan:
         interpolation,
         off_grid,
         unpacks,
+        allows_overviews=request.overviews,
     )
     if is_copy:
         return plan
     stride = _stride(grid, source.grid, window)
-    plan = replace(plan, stride=stride, overview=_overview(source, min(stride)))
+    overview = _overview(source, min(stride)) if request.overviews else None
+    plan = replace(plan, stride=stride, overview=overview)
+    if overview is not None and source.has_built_overviews:  # they hold the off-grid files too
+        plan = replace(plan, off_grid="")
     if math.prod(plan.reach) > MAX_REACH**2:
         text = (
             f"The result is too coarse for {interpolation} interpolation. "

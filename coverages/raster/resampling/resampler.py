@@ -61,7 +61,7 @@ class Resampler:
         self._plan, self._store, self._position = plan, store, position
         self._mapping = Mapping(plan)
         self._is_nearest = plan.interpolation == "nearest"
-        self._chunk = chunk_size(plan, store.sources.first)
+        self._chunk = chunk_size(plan, store.typical(plan.overview))
 
     def fill(self, window: Window, cells: Cells) -> Mask:
         is_separable = self._is_nearest and self._mapping.is_separable

@@ -1,5 +1,6 @@
 """A coverage's sources by place and time. Each is loaded when it is first needed."""
 
+import random
 from collections.abc import Callable, Sequence
 
 from ..geometry.grid import Window
@@ -34,11 +35,17 @@ class Sources:
         self._loaded = self._loaded or self._load([0])
         return self._loaded[0]
 
-    def under(self, window: Window, steps: range) -> list[Source]:
-        """From the bottom to the top. A lone source is always among them."""
+    def under(self, window: Window, steps: range, most: int | None = None) -> list[Source]:
+        """From the bottom to the top. A lone source is always among them.
+
+        Of more than `most`, that many are drawn by lot.
+        """
         if self._count == 1:
             return [self.first]
-        found = self._load(self._index.find(window, steps))
+        positions = self._index.find(window, steps)
+        if most and len(positions) > most:
+            positions = random.sample(positions, most)
+        found = self._load(positions)
         return sorted(found, key=lambda source: source.rank)
 
 

@@ -8,13 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import LevelLost, SourceChanged, Unusable
 from ..geometry.grid import Window
 from ..model import Cells, Field, Mask, Raster
+from ..overviews.levels import on_grid, top_row
 from ..sources.source import Selection, Source
 from .chunks import CACHE
 from .conversion import blank, convert
 from .sources import Sources
 from .steps import own_steps, runs
+
+MAX_VERIFIED = 2000  # files under a block of a built overview
 
 
 class View(NamedTuple):
@@ -47,10 +51,15 @@ class Store:
     registered: tuple[Field, ...]  # the raster's fields before a curator's edits
     anchor: tuple[int, int] = (0, 0)  # the cell that the sources' windows count from
     shows_through: bool = False  # where a source has no data, the one below it counts
+    levels: tuple[Source, ...] = ()  # the files of its built overviews
 
     @classmethod
     def of(cls, raster: Raster, source: Source) -> "Store":
         return cls(raster, Sources.of(raster, [source]), raster.fields)
+
+    def typical(self, overview: int | None) -> Source:
+        """A source whose chunks stand for all that are read at this level."""
+        return self.levels[overview] if self.levels and overview is not None else self.sources.first
 
     def only(self, sources: Sequence[Source]) -> "Store":
         return replace(self, sources=Sources.of(self.raster, sources))
@@ -77,7 +86,38 @@ class Store:
         """Fills `out`, by field, step, row and column. Returns where it is valid, if not all."""
         if view.unpacks:
             return self._read_unpacked(view, steps, window, out)
-        pieces = list(self._pieces(view, steps, window))
+        if self.levels and view.overview is not None:
+            return self._read_built(view, steps, window, out)
+        return self._join(view, list(self._pieces(view, steps, window)), out)
+
+    def _read_built(
+        self, view: View, steps: tuple[range, ...], window: Window, out: Cells
+    ) -> Mask | None:
+        """From a built overview, unless a file that it stands for has changed."""
+        assert view.overview is not None
+        grid, source = self.raster.grid, self.levels[view.overview]
+        size = width, height = self.raster.overviews[view.overview]
+        pieces, outputs = [], list(range(len(out)))
+        shape = *(1 for _ in steps), source.window.height, width
+        for turn, wanted in _unwrapped(window, width, grid.resized(*size).period):
+            if not (part := wanted.clipped(Window(0, 0, width, height))):
+                continue
+            area = self._anchored(on_grid(part, size, grid))
+            for each in self.sources.under(area, steps[0] if steps else range(1), MAX_VERIFIED):
+                each.verify()
+            place = part.moved(turn, 0).within(window)
+            for at in np.ndindex(out.shape[1:-2]):
+                position = [span[index] for span, index in zip(steps, at, strict=True)]
+                inner = part.moved(0, top_row(self.raster, size, position))
+                here = *(slice(index, index + 1) for index in at), *place
+                only = (range(1),) * len(steps)
+                pieces.append(Piece(source, outputs, only, inner, shape, here, None))
+        try:
+            return self._join(view._replace(overview=None), pieces, out)
+        except (Unusable, SourceChanged) as problem:
+            raise LevelLost(source.path) from problem
+
+    def _join(self, view: View, pieces: list[Piece], out: Cells) -> Mask | None:
         if len(pieces) == 1 and len(pieces[0].outputs) == len(out):
             [piece] = pieces
             if out[:, *piece.here].shape == out.shape:
@@ -120,8 +160,10 @@ class Store:
         return valid
 
     def _find(self, steps: Sequence[range], window: Window) -> list[Source]:
-        anchored = window.moved(-self.anchor[0], -self.anchor[1])
-        return self.sources.under(anchored, steps[0] if steps else range(1))
+        return self.sources.under(self._anchored(window), steps[0] if steps else range(1))
+
+    def _anchored(self, window: Window) -> Window:
+        return window.moved(-self.anchor[0], -self.anchor[1])
 
     def _pieces(self, view: View, steps: tuple[range, ...], window: Window) -> Iterator[Piece]:
         grid, axes = self.raster.grid, self.raster.axes
