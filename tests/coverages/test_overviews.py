@@ -14,6 +14,7 @@ from rasterio.enums import Resampling
 from coverages.exports import tasks, upkeep
 from coverages.models import Coverage, Export, Field, Overviews
 from coverages.overviews import files as built_files
+from coverages.raster.overviews import building
 from tests.support import jobs
 from tests.support.files import UTM, noise, write_netcdf, write_tiff
 from tests.support.server import until
@@ -152,6 +153,22 @@ def test_each_step_and_variable_of_a_cube_has_its_own(wcs, curator, tmp_path):
         halved = half(wcs, *subsets, unpack="true").netcdf
         for name in "ab":
             near(halved[name][:], quads(whole["a"][:]).mean(-1))
+
+
+def test_a_masked_series_is_built_in_many_patches(wcs, curator, tmp_path, monkeypatch):
+    monkeypatch.setattr(building, "PATCH_BYTES", 1)
+    cells, shown = noise((2, 3, 520, 600), "uint8"), noise((2, 520, 600), seed=2) > 80
+    for day in (0, 1):
+        path = tmp_path / f"days/2020-01-0{day + 1}.tif"
+        write_tiff(path, cells[day], edit=lambda file, day=day: file.write_mask(shown[day]))
+    add(tmp_path / "days", "--series", "--id=c")
+    build(curator)
+    answer, count = (
+        half(wcs, 'ansi("2020-01-02")', format="image/tiff").raster,
+        quads(shown[1]).sum(-1),
+    )
+    same(answer.mask[0] > 0, count > 0)
+    assert abs(answer.cells - quads(cells[1] * shown[1]).sum(-1) / count.clip(1)).max() <= 0.5
 
 
 def write_with_overviews(path, cells, place=UTM):

@@ -119,8 +119,9 @@ def _check_complete(file: DatasetReader, is_masked: bool) -> None:
 
 def _read_coverage(reader: BlockReader, window: Window, position: Position) -> Block:
     block = reader.read(window, tuple(range(step, step + 1) for step in position))
-    only = (0,) * len(position)
-    return Block(block.cells[:, *only], None if block.valid is None else block.valid[only])
+    shape = window.height, window.width
+    valid = None if block.valid is None else block.valid.reshape(shape)
+    return Block(block.cells.reshape(-1, *shape), valid)
 
 
 def _read_level(

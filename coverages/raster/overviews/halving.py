@@ -60,15 +60,14 @@ def halve(raster: Raster, block: Block, cols: Span, rows: Span) -> Block:
 
 def _sum(cells: Cells, cols: Span, rows: Span) -> Cells:
     """Weighted by the share of each new cell's area."""
-    lines: Cells = sum(cells[index] * share[:, None] for index, share in rows.taps)
-    sums: Cells = sum(lines.take(index, 1) * share for index, share in cols.taps)
-    return sums
+    lines = np.asarray(sum(cells[index] * share[:, None] for index, share in rows.taps))
+    return np.asarray(sum(lines.take(index, 1) * share for index, share in cols.taps))
 
 
 def _mean(field: Field, cells: Cells, weights: Cells, cols: Span, rows: Span) -> Cells:
     with np.errstate(invalid="ignore", over="ignore"):
         if weights.dtype == bool and weights.all():
-            mean, has_data = _sum(cells, cols, rows), np.True_
+            mean, has_data = _sum(cells, cols, rows), np.ones((1, 1), bool)
         else:
             total = _sum(weights, cols, rows)
             weighted = np.where(weights > 0, cells, 0) * weights.astype(float)
