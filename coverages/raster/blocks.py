@@ -55,7 +55,7 @@ def along_chunks(plan: Plan, store: Store, size: int) -> Iterator[Part]:
         *(_cell_starts(sources[0], store, plan, axis) for axis in (1, 0)),
     ]
     chunks = [_spans(each, length) for each, length in zip(starts, shape, strict=True)]
-    cells = max(int(size / plan.result.cell_bytes / max(math.prod(plan.density), 1)), 1)
+    cells = max(int(size / plan.result.cell_bytes / _drawn_on(plan)), 1)
     chunks = _cut_down(chunks, cells * OVERSIZE)
     chunk_bytes = math.prod((*sources[0].block, *sources[0].depth)) * plan.result.cell_bytes
     count = max(DECODED_BYTES // max(chunk_bytes, VISIT_BYTES), 1)
@@ -70,6 +70,13 @@ def in_rows(shape: tuple[int, ...], cells: int) -> Iterator[tuple[range, ...]]:
         spans.append(_split(range(length), side))
         cells //= length
     return itertools.product(*reversed(spans))
+
+
+def _drawn_on(plan: Plan) -> float:
+    """The source's cells that are read for each of the result's, margins included."""
+    sides = zip(plan.density, plan.reach, plan.result.grid.whole[2:], strict=True)
+    cells = (density + 2 * (reach and reach + 2) / length for density, reach, length in sides)
+    return 1 if plan.is_copy else max(math.prod(cells), 1)
 
 
 def _step_starts(sources: list[Source], store: Store, axis: int, steps: range) -> set[int]:

@@ -254,7 +254,11 @@ class Raster:
 
 @dataclass
 class Block:
-    """Cells by field, row and column. Without `valid`, only nodata values mark gaps."""
+    """Cells by field, any steps, row and column. Without `valid`, only nodata values mark gaps."""
 
     cells: Cells
     valid: Mask | None = None
+
+    def plane(self, place: tuple[int, ...]) -> "Block":
+        """At one step along each further axis."""
+        return Block(self.cells[:, *place], None if self.valid is None else self.valid[place])

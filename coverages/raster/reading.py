@@ -13,7 +13,7 @@ from .geometry.grid import Window
 from .model import Block, Cells, Mask
 from .planning import Plan
 from .resampling.layers import fill_from_layers
-from .resampling.resampler import fill_plane, view_of
+from .resampling.resampler import fill_block
 from .staging import Stage
 from .store.store import Store
 
@@ -107,24 +107,16 @@ class BlockReader:
             valid = None
         elif valid is None:
             valid = np.ones(part.shape, bool)
-        first = () if steps else (0,) * len(result.axes)
-        return Block(cells[:, *first], None if valid is None else valid[first])
+        block = Block(cells, valid)
+        return block if steps else block.plane((0,) * len(result.axes))
 
     def _fill(self, part: Part, out: Cells) -> Mask | None:
         plan = self.plan
         steps = tuple(
             own[span.start : span.stop] for own, span in zip(plan.steps, part.steps, strict=True)
         )
-        if plan.is_copy and not plan.off_grid:
-            area = part.window.moved(plan.window.col, plan.window.row)
-            return self._store.read(view_of(plan), steps, area, out)
-        fill = fill_from_layers if plan.off_grid else fill_plane
-        valid = np.ones(part.shape, bool)
-        for place in np.ndindex(part.shape[:-2]):
-            at = tuple(span[index] for span, index in zip(steps, place, strict=True))
-            if (found := fill(self._store, plan, at, part.window, out[:, *place])) is not None:
-                valid[place] = found
-        return valid
+        fill = fill_from_layers if plan.off_grid else fill_block
+        return fill(self._store, plan, steps, part.window, out)
 
     def _advance(self, work: int) -> None:
         if self._progress:

@@ -15,17 +15,16 @@ from ..planning.subsetting import locate
 from ..sources.source import Source
 from ..store.conversion import blank
 from ..store.store import Store
-from .resampler import fill_plane
+from .resampler import Steps, fill_block
 
 
 def fill_from_layers(
-    store: Store, plan: Plan, position: tuple[int, ...], window: Window, out: Cells
+    store: Store, plan: Plan, steps: Steps, window: Window, out: Cells
 ) -> Mask | None:
-    """As `fill_plane`, but from every source."""
-    steps = [range(step, step + 1) for step in position]
+    """As `fill_block`, but from every source."""
     sources = store.under(plan.bands, steps, _area_under(plan, window))
     if not any(source.grid for source in sources):
-        return fill_plane(store, plan, position, window, out)
+        return fill_block(store, plan, steps, window, out)
     alike = defaultdict(list)  # fields that come from the same sources
     for output, band in enumerate(plan.bands):
         name = store.registered[band].name
@@ -39,7 +38,7 @@ def fill_from_layers(
             result=replace(plan.result, fields=fields, is_masked=True),
         )
         layers = _layers(store, narrowed, [sources[at] for at in suppliers], window)
-        out[outputs], shown = _overlay(layers, narrowed, position, window, store.shows_through)
+        out[outputs], shown = _overlay(layers, narrowed, steps, window, store.shows_through)
         valid |= shown
     return valid
 
@@ -61,17 +60,18 @@ def _layers(
 def _overlay(
     layers: Iterator[tuple[Store, Plan, Window]],
     plan: Plan,
-    position: tuple[int, ...],
+    steps: Steps,
     window: Window,
     shows_through: bool,
 ) -> tuple[Cells, Mask]:
     fields, dtype = plan.result.fields, plan.result.dtype
-    out = np.empty((len(fields), window.height, window.width), dtype)
+    out = np.empty((len(fields), *map(len, steps), window.height, window.width), dtype)
     valid = np.zeros(out.shape[1:], bool)
     blank(out, fields, ...)
     for store, layer_plan, part in layers:
-        cells, here = np.empty((len(fields), part.height, part.width), dtype), part.within(window)
-        found = fill_plane(store, layer_plan, position, part, cells)
+        here = ..., *part.within(window)
+        cells = np.empty(out[here].shape, dtype)
+        found = fill_block(store, layer_plan, steps, part, cells)
         shown = np.ones(cells.shape[1:], bool) if found is None else found
         for field, plane, layer in zip(fields, out, cells, strict=True):
             wins = shown & ~field.missing(layer) if shows_through else shown

@@ -16,7 +16,10 @@ from .interpolation import Spots, interpolate, kernel_widths
 from .mapping import Mapping
 from .sampling import parts_by_chunks
 
-SOURCE_BYTES = 16 * 2**20  # read at a time
+SOURCE_BYTES = 16 * 2**20  # read at a time, of one plane
+DEEP_BYTES = 128 * 2**20  # and of all planes
+
+Steps = tuple[range, ...]  # along each further axis
 
 
 def view_of(plan: Plan) -> View:
@@ -24,30 +27,12 @@ def view_of(plan: Plan) -> View:
     return View(plan.bands, plan.result.fields, plan.overview, with_mask, plan.unpacks)
 
 
-def read_plane(
-    store: Store,
-    plan: Plan,
-    position: tuple[int, ...],
-    window: Window,
-    out: Cells,
-    rows: tuple[int, ...] | None = None,
-) -> Mask | None:
-    """A window of the plan's level, at one step along each further axis."""
-    steps = tuple(range(step, step + 1) for step in position)
-    valid = store.read(
-        view_of(plan)._replace(rows=rows), steps, window, out[:, *(None for _ in steps)]
-    )
-    return None if valid is None else valid.reshape(out.shape[1:])
-
-
-def fill_plane(
-    store: Store, plan: Plan, position: tuple[int, ...], window: Window, out: Cells
-) -> Mask | None:
-    """A window of the plan's result, from the sources that are on the grid."""
+def fill_block(store: Store, plan: Plan, steps: Steps, window: Window, out: Cells) -> Mask | None:
+    """A window of the plan's result at these of the coverage's steps, from sources on the grid."""
     if plan.is_copy:
         area = window.moved(plan.window.col, plan.window.row)
-        return read_plane(store, plan, position, area, out)
-    return Resampler(plan, store, position).fill(window, out)
+        return store.read(view_of(plan), steps, area, out)
+    return Resampler(plan, store, steps).fill(window, out)
 
 
 class _TooMuch(Exception):
@@ -57,8 +42,8 @@ class _TooMuch(Exception):
 class Resampler:
     """Each way of resampling fills `out`, and returns where it is valid; None for everywhere."""
 
-    def __init__(self, plan: Plan, store: Store, position: tuple[int, ...]) -> None:
-        self._plan, self._store, self._position = plan, store, position
+    def __init__(self, plan: Plan, store: Store, steps: Steps) -> None:
+        self._plan, self._store, self._steps = plan, store, steps
         self._mapping = Mapping(plan)
         self._is_nearest = plan.interpolation == "nearest"
         self._chunk = chunk_size(plan, store.typical(plan.overview))
@@ -75,7 +60,7 @@ class Resampler:
         valid = np.ones(cells.shape[1:], bool)
         while parts:
             part = parts.pop(0)
-            here = part.within(window)
+            here = ..., *part.within(window)
             try:
                 if (found := resample(part, cells[:, *here])) is not None:
                     valid[here] = found
@@ -93,18 +78,18 @@ class Resampler:
         cols, rows = self._mapping.lines(window)
         area = self._area(Box(cols.min(), rows.min(), cols.max(), rows.max()))
         if area is None:
-            return self._keep(out, np.zeros(out.shape[1:], bool))
+            return self._keep(out, np.zeros(out.shape[-2:], bool))
         cols, rows = cols - area.col, rows - area.row
         if area[2:] == window[2:] and _counts_up(cols) and _counts_up(rows):  # an overview fits
-            return read_plane(self._store, self._plan, self._position, area, out)
+            return self._store.read(view_of(self._plan), self._steps, area, out)
         sampled = np.unique(rows.clip(0, area.height - 1))
         wanted = tuple(sampled.tolist()) if 2 * len(sampled) <= area.height else None
         block = self._read(area, window, rows=wanted)
-        out[:] = block.cells.take(rows, 1, mode="clip").take(cols, 2, mode="clip")
+        out[:] = block.cells.take(rows, -2, mode="clip").take(cols, -1, mode="clip")
         valid = ((rows >= 0) & (rows < area.height))[:, None] & (cols >= 0) & (cols < area.width)
         self._keep(out, valid)
         if block.valid is not None:
-            valid &= block.valid.take(rows, 0, mode="clip").take(cols, 1, mode="clip")
+            valid = valid & block.valid.take(rows, -2, mode="clip").take(cols, -1, mode="clip")
         return valid
 
     def _by_points(self, window: Window, out: Cells) -> Mask | None:
@@ -117,14 +102,14 @@ class Resampler:
         )
         area = points.extremes and self._area(points.extremes, reach)
         if area is None:
-            return self._keep(out, np.zeros(out.shape[1:], bool))
+            return self._keep(out, np.zeros(out.shape[-2:], bool))
         if self._is_nearest and self._is_sparse(area, window):
             raise _TooMuch
         block = self._read(area, window, reach)
         index, inside = points.indices(area)
-        for plane, source in zip(out, block.cells, strict=True):
-            plane[:] = source.take(index, mode="wrap")
-        valid = None if block.valid is None else block.valid.take(index)
+        for cells, source in zip(out, block.cells, strict=True):
+            cells[:] = _flat(source).take(index, -1, mode="wrap")
+        valid = None if block.valid is None else _flat(block.valid).take(index, -1)
         if inside is not None:
             valid = self._keep(out, inside) & (True if valid is None else valid)
         if self._is_nearest:
@@ -132,7 +117,15 @@ class Resampler:
         cols = points.cols.astype(float) + (points.col - area.col - points.nudge)
         rows = points.rows.astype(float) + (points.row - area.row - points.nudge)
         spots, plan = Spots(cols, rows, across, down), self._plan
-        return interpolate(plan.interpolation, plan.result, block, spots, Block(out, valid))
+        nearest = Block(out, None if valid is None else np.broadcast_to(valid, out.shape[1:]))
+        shown = np.ones(out.shape[1:], bool)
+        for place in np.ndindex(out.shape[1:-2]):
+            found = interpolate(
+                plan.interpolation, plan.result, block.plane(place), spots, nearest.plane(place)
+            )
+            if found is not None:
+                shown[place] = found
+        return shown
 
     def _is_sparse(self, area: Window, window: Window) -> bool:
         """Whether most of the area's chunks are under none of the window's cells."""
@@ -173,15 +166,23 @@ class Resampler:
             * (result.cell_bytes if self._is_nearest else 8 * len(result.fields))
         )
         is_mostly_margin = area.width <= 3 * across and area.height <= 3 * down
-        if size > SOURCE_BYTES and window[2:] != (1, 1) and not is_mostly_margin:
+        shape = len(result.fields), *map(len, self._steps), area.height, area.width
+        is_large = size > SOURCE_BYTES or math.prod(shape) * result.dtype.itemsize > DEEP_BYTES
+        if is_large and window[2:] != (1, 1) and not is_mostly_margin:
             raise _TooMuch
-        cells = np.empty((len(result.fields), area.height, area.width), result.dtype)
-        return Block(cells, read_plane(self._store, self._plan, self._position, area, cells, rows))
+        cells = np.empty(shape, result.dtype)
+        view = view_of(self._plan)._replace(rows=rows)
+        return Block(cells, self._store.read(view, self._steps, area, cells))
 
     def _keep(self, out: Cells, inside: Mask) -> Mask:
         if not inside.all():
-            blank(out, self._plan.result.fields, ~inside)
+            blank(out, self._plan.result.fields, (..., ~inside))
         return inside
+
+
+def _flat(cells: Cells) -> Cells:
+    """With the rows of each plane end to end."""
+    return cells.reshape(*cells.shape[:-2], -1)
 
 
 def _counts_up(index: Cells) -> bool:

@@ -33,13 +33,14 @@ class Reader:
     # The columns and rows to keep as one chunk, given a cell's bytes, if not the source's block.
     # Such a reader also decodes no more than a selection's `rows`.
     chunk_size: Callable[[Selection, int], Size] | None = None
+    keeps_chunks: bool = False  # itself, in a form that is quicker for cutting across steps
 
 
 GDAL = Reader(lambda path: True, contents.scan_file, gdal_read.read, is_interleaved=True)
 TIFF = replace(GDAL, read=tiff.read, decode=tiff.decode, chunk_size=tiff.chunk_size)
 READERS = {
     ZARR: Reader(is_store, zarr.scan, zarr.read),  # first, as the others open their path
-    NETCDF: Reader(netcdf.is_netcdf, netcdf.scan, netcdf.read),
+    NETCDF: Reader(netcdf.is_netcdf, netcdf.scan, netcdf.read, keeps_chunks=True),
     ECCODES: Reader(framing.is_grib, grib.scan, grib_read.read),
 }  # by driver; GDAL has the rest
 

@@ -58,6 +58,9 @@ class ChunkCache:
         is_thin = math.prod(chunk_shape[:-1]) < 64 or math.prod(chunk_shape) < 64 * 64
         if (is_thin and not (is_small or reader.chunk_size)) or chunk_bytes * 8 > self.capacity:
             return reader.read(selection, out)
+        is_across_steps = max([1, *depth, *map(len, selection.steps)]) > 1
+        if is_across_steps and reader.keeps_chunks and not is_small:
+            return reader.read(selection, out)
         col, row, width, height = selection.window
         wanted = *selection.steps, range(row, row + height), range(col, col + width)
         axes = *range(2, 2 + len(depth)), 1, 0

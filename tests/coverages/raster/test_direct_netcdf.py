@@ -104,8 +104,8 @@ def test_what_netcdf_wrote_is_read_alike(tmp_path_factory, data, dtype, shape, m
         variable.set_auto_maskandscale(False)
         variable.setncatts(meaning)
         written = spans(draw, shape)
-        # The library misplaces the cells of a variable that is short along a later dimension.
-        for axis, dimension in enumerate(variable.get_dims()[1:], 1):
+        # The library misplaces the cells of a variable that has fewer records than others.
+        for axis, dimension in enumerate(variable.get_dims()):
             if dimension.isunlimited():
                 written[axis] = range(written[axis].start, shape[axis])
         cells = noise([len(span) for span in written], dtype) * 77
@@ -133,6 +133,21 @@ def test_what_hdf5_wrote_is_read_alike(tmp_path_factory, data, dtype, shape):
         content, skipped = draw(st.sampled_from([(plain, 0b11), (zlib.compress(plain), 0b01)]))
         variable.id.write_direct_chunk((0,) * len(shape), content, skipped | is_summed << 2)
     assert_twins(draw, path, "v", shape, dtype)
+
+
+@pytest.mark.parametrize("flipped", [(), (2,), (0, 1, 2)])
+def test_records_that_only_other_variables_have_are_missing(tmp_path, flipped):
+    expected = np.full((5, 4, 3), 99, "i2")
+    expected[:3, :2] = noise((3, 2, 3))
+    with netCDF4.Dataset(path := tmp_path / "short.nc", "w") as file:
+        for name, size in (("t", None), ("y", None), ("x", 3)):
+            file.createDimension(name, size)
+        file.createVariable("longest", "i1", ("t", "y"))[:] = noise((5, 4))
+        short = file.createVariable("v", "i2", tuple("tyx"), fill_value=99, chunksizes=(2, 3, 2))
+        short[:3, :2] = expected[:3, :2]
+    selection = selection_of(path, "v", (2, 1, 0), list(map(range, expected.shape)), flipped)
+    cells = read(dataset.read, selection, "i2")[0]
+    np.testing.assert_array_equal(cells, np.flip(expected, [2 - axis for axis in flipped]))
 
 
 def write_plane(path, **storage):

@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import Damaged, Unusable
 from ...model import Cells
 from .. import guard
+from ..recent import PARTLY_READ
 from ..source import Selection, Source
 from . import framing, grids
 from .cubes import plane_key
@@ -18,6 +19,8 @@ from .message import Message, opened
 def read(selection: Selection, out: Cells) -> None:
     source = selection.source
     col, row, width, height = selection.window
+    own = [(name, value) for name, value in source.details.items() if name != "messages"]
+    file = source.path, source.fence is None, selection.version, repr(own)
     with guard.opening(source):
         places = list(np.ndindex(*out.shape[1:-2]))
     for band, nodata, planes in zip(selection.bands, selection.nodata, out, strict=True):
@@ -29,11 +32,15 @@ def read(selection: Selection, out: Cells) -> None:
             if address is None:
                 planes[place] = gap
                 continue
-            try:
-                with guard.reading(source, selection.version):
-                    cells = _cells(source, str(band), address)
-            except (OSError, IndexError, Unusable) as error:
-                raise Damaged("Its file is damaged.", source.path) from error
+            key = file, band, tuple(address)
+            if (cells := PARTLY_READ.get(key)) is None:
+                try:
+                    with guard.reading(source, selection.version):
+                        cells = _cells(source, str(band), address)
+                except (OSError, IndexError, Unusable) as error:
+                    raise Damaged("Its file is damaged.", source.path) from error
+                if cells.shape != (height, width):
+                    PARTLY_READ.put(key, cells)
             cells = cells[row : row + height, col : col + width]
             planes[place] = np.where(np.isnan(cells), gap, cells)
 

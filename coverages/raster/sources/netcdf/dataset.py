@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache, partial
+from functools import lru_cache
+from types import EllipsisType
 from typing import Any
 
 import netCDF4
@@ -10,20 +11,21 @@ import netCDF4
 from ...errors import Damaged, NeedsCrs, Unusable
 from ...geometry.crs import Crs
 from ...model import Cells
-from .. import guard, ranges, scanner
+from .. import guard, scanner
 from ..cf import cells, variables
 from ..fence import Fence
 from ..pool import Pool
+from ..recent import Recent
 from ..source import NETCDF, Scan, Selection, Source, Version
 from ..turns import Turn, one_at_a_time
 from .classic import is_truncated
 from .direct import Variable
-from .layout import Layout, Layouts, layout_of
+from .layout import Layout, layout_of
 
 LOCK = Turn()  # netCDF and HDF5 are not thread-safe, even on different files
 
 _pool = Pool(16)  # each open variable has a chunk cache of its own
-_layouts = Layouts()
+_layouts = Recent(64 * 2**20)
 _FAULTS = OSError, RuntimeError, LookupError, SystemError, AttributeError, TypeError, ValueError
 
 
@@ -82,8 +84,7 @@ def read(selection: Selection, out: Cells) -> None:
             raise Damaged(harm, source.path, is_harmful=True)
     try:
         layouts = {name: _layout(source, version, name) for name in selection.bands}
-        fetch = partial(ranges.fetch, source, version)
-        direct = {name: Variable(layout, fetch) for name, layout in layouts.items() if layout}
+        direct = {name: Variable(each, source, version) for name, each in layouts.items() if each}
         if len(direct) == len(layouts):
             with guard.reading(source, version):
                 cells.read(direct, selection, out)
@@ -110,12 +111,12 @@ def read_by_library(selection: Selection, out: Cells) -> None:
 
 def _layout(source: Source, version: Version, name: str) -> Layout | None:
     key = source.path, source.fence, version, name
-    with suppress(KeyError):
-        return _layouts[key]
-    with LOCK, guard.reading(source, version), guard.opening(source):
-        if key not in _layouts:
-            _layouts.keep(key, layout_of(source.path, name))
-        return _layouts[key]
+    layout: Layout | EllipsisType | None = _layouts.get(key, ...)
+    if layout is ...:
+        with LOCK, guard.reading(source, version), guard.opening(source):
+            layout = layout_of(source.path, name)
+        _layouts.put(key, layout)
+    return layout
 
 
 @lru_cache(maxsize=100_000)

@@ -6,32 +6,38 @@ The library is its general twin.
 import itertools
 import math
 import os
-from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from isal import igzip_lib
 
 from ...model import Cells
-from ..ranges import Span
-from .layout import DEFLATE, SHUFFLE, Layout
+from ..cf.chunking import Cut, Index, cuts
+from ..ranges import Span, fetch
+from ..recent import PARTLY_READ
+from ..source import Source, Version
+from .layout import DEFLATE, FLETCHER32, SHUFFLE, Layout
 
 FETCH_BYTES = 4 * 2**20  # at a time, by each thread
 SHARED_BYTES = 2**19  # to decode, from which a further thread pays
 GAP_BYTES = 8192  # are quicker to read than to skip
 THREADS = min(os.cpu_count() or 1, 4)
 
-Index = tuple[slice, ...]
-# A chunk's start, length and skipped filters, what is wanted of it, and where that goes.
-Piece = tuple[list[int], Index, Index]
+
+class Piece(NamedTuple):
+    span: Span
+    skipped: int  # a bit for each filter that this chunk did not go through
+    cut: Cut
 
 
 class Variable:
     """Behind the part of netCDF4's interface that `cf.cells` uses."""
 
-    def __init__(self, layout: Layout, fetch: Callable[[Sequence[Span]], list[bytes]]) -> None:
-        self._layout, self._fetch = layout, fetch
+    def __init__(self, layout: Layout, source: Source, version: Version) -> None:
+        self._layout, self._key = layout, (source.path, source.fence is None, version)
+        self._fetch = partial(fetch, source, version)
         self.dtype, self.shape = layout.dtype, layout.shape
         self._chunk_bytes = math.prod(layout.chunk) * layout.dtype.itemsize
         vars(self).update(layout.attributes)
@@ -76,21 +82,30 @@ class Variable:
     def _from_chunks(self, spans: list[range], out: Cells) -> None:
         layout = self._layout
         assert layout.chunks is not None
-        numbers, taken, here = zip(*map(_cuts, spans, layout.chunk), strict=True)
-        chunks = layout.chunks[numbers].reshape(-1, 3)
-        pieces = list(
-            zip(chunks.tolist(), itertools.product(*taken), itertools.product(*here), strict=True)
-        )
+        under = cuts(spans, layout.chunk)
+        ends = zip(under[0].place, under[-1].place, strict=True)
+        chunks = layout.chunks[*(slice(first, last + 1) for first, last in ends)].reshape(-1, 3)
         if not chunks[:, 1].all():
             out[...] = layout.unwritten
-            pieces = [piece for piece in pieces if piece[0][1]]
-        threads = min(THREADS, len(pieces), len(pieces) * self._chunk_bytes // SHARED_BYTES) or 1
-        size = max(min(FETCH_BYTES // self._chunk_bytes, -(-len(pieces) // threads)), 1)
-        batches = iter([pieces[first : first + size] for first in range(0, len(pieces), size)])
+        keep = out.nbytes < len(under) * self._chunk_bytes <= PARTLY_READ.capacity
+        missing = []
+        for cut, (start, length, skipped) in zip(under, chunks.tolist(), strict=True):
+            if (known := PARTLY_READ.get((self._key, start))) is not None:
+                out[cut.here] = self._cells(known, skipped, cut.taken)
+            elif length:
+                missing.append(Piece(Span(start, length), skipped, cut))
+        threads = min(THREADS, len(missing), len(missing) * self._chunk_bytes // SHARED_BYTES) or 1
+        size = max(min(FETCH_BYTES // self._chunk_bytes, -(-len(missing) // threads)), 1)
+        batches = iter([missing[first : first + size] for first in range(0, len(missing), size)])
 
         def work() -> None:
             for batch in batches:
-                self._lay(batch, out)
+                stored = self._fetch([piece.span for piece in batch])
+                for content, (span, skipped, cut) in zip(stored, batch, strict=True):
+                    plain = self._decoded(content, skipped)
+                    out[cut.here] = self._cells(plain, skipped, cut.taken)
+                    if keep:
+                        PARTLY_READ.put((self._key, span.start), plain)
 
         with ThreadPoolExecutor(threads) as pool:
             others = [pool.submit(work) for _ in range(threads - 1)]
@@ -98,40 +113,28 @@ class Variable:
             for other in others:
                 other.result()
 
-    def _lay(self, pieces: list[Piece], out: Cells) -> None:
-        stored = self._fetch([Span(start, length) for (start, length, _), _, _ in pieces])
-        for content, ((_, _, skipped), taken, here) in zip(stored, pieces, strict=True):
-            out[here] = self._decoded(content, skipped, taken)
-
-    def _decoded(self, content: Any, skipped: int, taken: Index) -> Cells:
-        chunk, filters, itemsize = self._layout.chunk, self._layout.filters, self.dtype.itemsize
+    def _decoded(self, content: Any, skipped: int) -> Cells:
+        """A chunk's bytes. A shuffle that came first is left, as only wanted cells need undoing."""
+        filters, itemsize = self._layout.filters, self.dtype.itemsize
         for position in reversed(range(len(filters))):
             if skipped >> position & 1:
                 continue
             if filters[position] == DEFLATE:
                 content = _inflated(content, self._chunk_bytes + 4 * len(filters))
-            elif filters[position] != SHUFFLE:
+            elif filters[position] == FLETCHER32:
                 content = _checked(content)
             elif position:
                 whole = len(content) // itemsize * itemsize
                 planes = np.frombuffer(content, np.uint8, whole).reshape(itemsize, -1)
                 content = _woven(planes).tobytes() + bytes(content[whole:])
-            else:  # the last to undo, so only the wanted cells need it
-                planes = np.frombuffer(content, np.uint8).reshape(itemsize, *chunk)
-                return _woven(planes[:, *taken]).view(self.dtype)[..., 0]
-        return np.frombuffer(content, self.dtype).reshape(chunk)[taken]
+        return np.frombuffer(content, np.uint8)
 
-
-def _cuts(span: range, side: int) -> tuple[slice, list[slice], list[slice]]:
-    """The chunks under a span, what is wanted of each, and where that goes."""
-    first, stop = span.start // side, -(-span.stop // side)
-    edges = [span.start, *range((first + 1) * side, span.stop, side), span.stop]
-    ends = list(itertools.pairwise(edges))
-    return (
-        slice(first, stop),
-        [slice(low % side, low % side + high - low) for low, high in ends],
-        [slice(low - span.start, high - span.start) for low, high in ends],
-    )
+    def _cells(self, plain: Cells, skipped: int, taken: Index) -> Cells:
+        layout = self._layout
+        if layout.filters[:1] == (SHUFFLE,) and not skipped & 1:
+            planes = plain.reshape(self.dtype.itemsize, *layout.chunk)
+            return _woven(planes[:, *taken]).view(self.dtype)[..., 0]
+        return plain.view(self.dtype).reshape(layout.chunk)[taken]
 
 
 def _inflated(content: Any, most: int) -> bytes:

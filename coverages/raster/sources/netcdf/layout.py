@@ -1,8 +1,6 @@
 """Where an HDF5 file keeps a variable's cells, and how. It is asked once for each version."""
 
 import math
-from collections import OrderedDict
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +10,6 @@ import numpy as np
 from ...model import Cells
 
 DEFLATE, SHUFFLE, FLETCHER32 = 1, 2, 3  # HDF5's numbers for its filters
-KEPT_BYTES = 64 * 2**20
 MOST_CHUNKS = 2**20  # listing more would hold the lock for many seconds
 
 _ON_VALUES = (
@@ -34,21 +31,9 @@ class Layout:
     filters: tuple[int, ...] = ()  # in the order of writing
     chunks: Cells | None = None  # each one's start, length and skipped filters; 0 if absent
 
-
-class Layouts(OrderedDict[Hashable, Layout | None]):
-    """Those found last, up to KEPT_BYTES. One thread at a time may add to them."""
-
-    _size = 0
-
-    def keep(self, key: Hashable, layout: Layout | None) -> None:
-        self._size += _bytes(layout)
-        while self and self._size > KEPT_BYTES:
-            self._size -= _bytes(self.popitem(last=False)[1])
-        self[key] = layout
-
-
-def _bytes(layout: Layout | None) -> int:
-    return 2000 + (0 if layout is None or layout.chunks is None else layout.chunks.nbytes)
+    @property
+    def nbytes(self) -> int:
+        return 0 if self.chunks is None else self.chunks.nbytes
 
 
 def layout_of(path: str, name: str) -> Layout | None:

@@ -10,6 +10,7 @@ from ..cf import cells, variables
 from ..fence import Fence
 from ..pool import Pool
 from ..source import ZARR, Scan, Selection
+from .large_chunks import Kept
 from .writers import require_whole
 
 if TYPE_CHECKING:
@@ -42,7 +43,8 @@ def read(selection: Selection, out: Cells) -> None:
     with guard.reading(source, version):
         try:
             with _pool.borrow(key, lambda: _open(source.path, source.fence)) as root:
-                cells.read(root, selection, out)
+                arrays = {name: Kept(root[name], (key, name)) for name in selection.bands}
+                cells.read(arrays, selection, out)
         except (Unusable, MemoryError):
             raise
         except Exception as error:  # each codec has errors of its own

@@ -1,0 +1,116 @@
+"""Cubes that are read in many blocks, along their files' chunks."""
+
+import csv
+import io
+import itertools
+
+import numpy as np
+import pytest
+import xarray
+
+from coverages.raster import reading
+from coverages.raster.sources.netcdf import direct
+from coverages.raster.sources.recent import PARTLY_READ, Recent
+from coverages.raster.sources.zarr import large_chunks
+from coverages.raster.store.chunks import CACHE
+from tests.support.files import noise
+from tests.support.wcs import add, same
+
+CELLS = noise((23, 3, 14, 17), "float32")
+CUBE = xarray.Dataset(
+    {"v": (("time", "level", "lat", "lon"), CELLS)},
+    {
+        "time": np.datetime64("2020-01-01", "ns") + np.arange(23) * np.timedelta64(1, "D"),
+        "level": ("level", [1.0, 2, 3], {"units": "m", "positive": "up"}),
+        "lat": ("lat", np.arange(14) + 40.5, {"units": "degrees_north"}),
+        "lon": ("lon", np.arange(17) + 10.5, {"units": "degrees_east"}),
+    },
+)
+CHUNK = 5, 2, 4, 6
+TRIM = 'ansi("2020-01-03","2020-01-21")', "Lat(41,53)", "Lon(12,26)"
+WANTED = CUBE.v[2:21, :, 1:13, 2:16]
+NETCDF = "application/netcdf"
+
+
+def write(cube, path):
+    cube.to_netcdf(path, encoding={"v": {"zlib": True, "chunksizes": CHUNK}})
+
+
+@pytest.fixture(params=["file", "series", "zarr"])
+def kind(request, db, tmp_path, monkeypatch):
+    """Registers the cube, and reads as a worker does."""
+    if request.param == "file":
+        write(CUBE, tmp_path / "c.nc")
+        add(tmp_path / "c.nc")
+    elif request.param == "series":
+        for first, stop in itertools.pairwise((0, 7, 15, 23)):
+            write(CUBE.isel(time=slice(first, stop)), tmp_path / f"part{first:02}.nc")
+        add(tmp_path, "--series", "--id", "c")
+    else:
+        CUBE.to_zarr(tmp_path / "c.zarr", encoding={"v": {"chunks": CHUNK}}, consolidated=False)
+        add(tmp_path / "c.zarr")
+    monkeypatch.setattr(CACHE, "capacity", 0)
+    monkeypatch.setattr(large_chunks, "LARGE", 0)
+    return request.param
+
+
+@pytest.fixture
+def inflated(monkeypatch):
+    seen, inflate = [], direct._inflated
+    monkeypatch.setattr(
+        direct, "_inflated", lambda content, most: seen.append(content) or inflate(content, most)
+    )
+    return seen
+
+
+@pytest.mark.parametrize("size", [200, 4000, 2**25])
+def test_every_format_has_each_cell_in_its_place(wcs, kind, monkeypatch, size):
+    monkeypatch.setattr(reading, "BLOCK_BYTES", size)
+    monkeypatch.setattr("coverages.raster.encoders.csv.TEXT_BLOCK", size // 2)
+    monkeypatch.setattr("coverages.raster.encoders.gml.TEXT_BLOCK", size // 2)
+    same(wcs.get(*TRIM, format=NETCDF).netcdf["v"][:].data, WANTED.values)
+
+    north_up = WANTED[:, :, ::-1]
+    _, *rows = csv.reader(io.StringIO(wcs.get(*TRIM, format="text/csv").ok.decode()))
+    assert [(date, *map(float, rest)) for date, *rest in rows] == [
+        (f"{time:%Y-%m-%dT%H:%M:%SZ}", *place, value)
+        for (time, *place), value in north_up.to_series().items()
+    ]
+    [tuples] = wcs.get(*TRIM, format="application/gml+xml").xml.iter("{*}tupleList")
+    same(np.array(tuples.text.split(), "f4"), north_up.values.swapaxes(0, 1).ravel())
+
+
+@pytest.mark.parametrize("format", [NETCDF, "text/csv", "application/gml+xml"])
+@pytest.mark.parametrize("kind", ["file", "series"], indirect=True)
+def test_no_chunk_is_decoded_twice(wcs, kind, inflated, monkeypatch, format):
+    monkeypatch.setattr(reading, "BLOCK_BYTES", 2000)
+    monkeypatch.setattr(PARTLY_READ, "capacity", 0)
+    assert wcs.get(*TRIM, format=format).ok
+    assert len(set(inflated)) == len(inflated) > 50
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"scaleFactor": 2},
+        {"scaleSize": "Lon(20),Lat(9)", "interpolation": "cubic"},
+        {"outputCrs": "EPSG:3035"},
+        {"outputCrs": "EPSG:3035", "interpolation": "linear"},
+    ],
+)
+def test_steps_resampled_together_are_as_each_alone(wcs, kind, how):
+    together = wcs.get(*TRIM, format=NETCDF, **how).netcdf["v"][:].data
+    for day, level in ((3, 1), (8, 3), (21, 2)):
+        step = f'ansi("2020-01-{day:02}")', f"level({level})"
+        alone = wcs.get(*step, *TRIM[1:], format=NETCDF, **how).netcdf["v"][:].data
+        same(together[day - 3, level - 1], alone)
+    assert np.isfinite(together).mean() > 0.5
+
+
+def test_what_is_kept_stays_within_its_bytes():
+    recent = Recent(25_000)
+    for key in "abc":
+        recent.put(key, np.zeros(1000))
+        recent.get("a")
+    recent.put("huge", np.zeros(10_000))
+    assert [key for key in ("a", "b", "c", "huge") if recent.get(key) is not None] == ["a", "c"]
