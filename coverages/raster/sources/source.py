@@ -113,8 +113,8 @@ class Source:
         stamp: list[int] = []
         changed: list[int] = []
         for path in self.watched:
-            with suppress(OSError):  # removed between the two looks
-                if os.access(path, os.R_OK):
+            if os.access(path, os.R_OK):
+                with suppress(OSError):  # removed between the two looks
                     status = os.stat(path)
                     stamp += status.st_size, status.st_mtime_ns
                     changed.append(status.st_ctime_ns)

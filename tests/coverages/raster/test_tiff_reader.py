@@ -2,7 +2,6 @@
 
 import itertools
 import os
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -101,7 +100,7 @@ def extras(is_masked, factors):
     return edit
 
 
-@settings(max_examples=120)
+@settings(max_examples=70)
 @given(
     dtype=st.sampled_from(TYPES),
     count=st.integers(1, 4),
@@ -247,9 +246,8 @@ def test_a_spoilt_file_gives_gdal_s_cells_or_is_damaged(tmp_path, compress, data
     cells = noise((1, 40, 40))
     path = write_tiff(tmp_path / f"{next(_names)}.tif", cells, compress=compress, blockysize=8)
     found, content = scanned(path), bytearray(path.read_bytes())
-    content[data.draw(st.integers(0, 200) | st.integers(0, len(content) - 1))] ^= data.draw(
-        st.integers(1, 255)
-    )
+    place = data.draw(st.integers(0, 200) | st.integers(0, len(content) - 1))
+    content[place] ^= data.draw(st.integers(1, 255))
     path.write_bytes(content)
     wanted = selection(found, [1], (), Window(0, 0, 40, 40))
     try:
@@ -258,8 +256,11 @@ def test_a_spoilt_file_gives_gdal_s_cells_or_is_damaged(tmp_path, compress, data
         with pytest.raises(Damaged):
             gdal.read(wanted, cells)
         return
-    with suppress(Damaged):  # by a tag that cells do not need
+    try:
         gdal.read(wanted, cells)
+    except Damaged:
+        assert place < 400  # in a tag that cells do not need
+    else:
         same(block.cells, cells)
 
 

@@ -64,7 +64,7 @@ def fill(source: Source, version: Version, targets: Iterable[Target], nodata: by
     stored = [chunk for chunk in chunks if chunk.span.length]
     for batch in _batches(stored, lambda chunk: chunk.span.length, FETCH_BYTES):
         bodies = iter(ranges.fetch(source, version, [chunk.span for chunk in batch]))
-        for _, alike in itertools.groupby(batch, lambda chunk: id(chunk.image)):
+        for _, alike in itertools.groupby(batch, lambda chunk: chunk.image):
             for some in _batches(alike, _decoded_bytes, DECODE_BYTES):
                 _decode(some, bodies)
 

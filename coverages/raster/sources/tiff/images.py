@@ -31,7 +31,7 @@ _TYPES = {
 } | {(1, 1): "u1"}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Image:
     size: Size
     chunk: Size

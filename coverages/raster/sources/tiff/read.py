@@ -31,9 +31,10 @@ def chunk_size(selection: Selection, cell_bytes: int) -> Size:
 
 
 def read(selection: Selection, out: Cells) -> Mask | None:
-    """For what the chunk cache does not keep. GDAL's own may, and spare the next read the work."""
-    if selection.rows is None:
-        return gdal.read(selection, out)
+    """For what the chunk cache does not keep."""
+    area = selection.source.grid or selection.source.window
+    if selection.rows is None and selection.window[2:] != (area.width, area.height):
+        return gdal.read(selection, out)  # whose cache keeps the rest of each chunk for the next
     return _read_all([selection], [out])[0]
 
 

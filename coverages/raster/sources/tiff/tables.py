@@ -16,26 +16,28 @@ _pages: Recent[bytes] = Recent(8 * 2**20)
 
 def locate(source: Source, version: Version, chunks: Sequence[tuple[Image, int]]) -> list[Span]:
     wanted = {
-        _page(table, index)
-        for image, index in chunks
+        (table, number)
+        for image, number in {(image, index // PAGE) for image, index in chunks}
         for table in (image.offsets, image.lengths)
         if table.held is None
     }
-    pages = {span: _pages.get((source.path, version, span)) or b"" for span in wanted}
-    if missing := sorted(Span(*span) for span, page in pages.items() if not page):
-        for span, page in zip(missing, ranges.fetch(source, version, missing), strict=True):
-            pages[span] = page
-            _pages.put((source.path, version, span), page, 500 + len(page))
+    pages = {page: _pages.get((source.path, version, _span(*page))) or b"" for page in wanted}
+    if missing := [page for page, content in pages.items() if not content]:
+        spans = [_span(*page) for page in missing]
+        contents = ranges.fetch(source, version, spans)
+        for page, span, content in zip(missing, spans, contents, strict=True):
+            pages[page] = content
+            _pages.put((source.path, version, span), content, 500 + len(content))
 
     def entry(table: Table, index: int) -> int:
-        page, place = (
-            (table.held, index) if table.held else (pages[_page(table, index)], index % PAGE)
-        )
-        return int(table.item.unpack_from(page, place * table.item.size)[0])
+        if (content := table.held) is None:
+            content, index = pages[table, index // PAGE], index % PAGE
+        number: int = table.item.unpack_from(content, index * table.item.size)[0]
+        return number
 
     return [Span(entry(image.offsets, at), entry(image.lengths, at)) for image, at in chunks]
 
 
-def _page(table: Table, index: int) -> tuple[int, int]:
-    first = index - index % PAGE
-    return table.start + first * table.item.size, min(PAGE, table.size - first) * table.item.size
+def _span(table: Table, page: int) -> Span:
+    first, width = page * PAGE, table.item.size
+    return Span(table.start + first * width, min(PAGE, table.size - first) * width)

@@ -22,7 +22,7 @@ TYPE_BYTES = {1: 1, 2: 1, SHORT: 2, LONG: 4, 5: 8, 7: 1, 12: 8, 13: 4, LONG8: 8,
 
 Tag = tuple[int, int, bytes]  # type, count, value
 
-SIGNATURE = b"II*\0\x08\0\0\0"  # with a directory right after it
+_INLINE, _POINTER = struct.Struct("<HHI4s"), struct.Struct("<HHII")
 
 
 def short(value: int) -> Tag:
@@ -35,37 +35,31 @@ def longs(*values: int) -> Tag:
 
 def header(images: Sequence[tuple[Mapping[int, Tag], Sequence[int]]]) -> bytes:
     """All that comes before the chunks, given each image's tags and its chunks' lengths."""
-    directories = []
+    written, link, tables = bytearray(b"II*\0\0\0\0\0"), 4, []
     for tags, lengths in images:
+        struct.pack_into("<I", written, link, len(written))
         offsets_code, lengths_code = chunk_codes(TILE_WIDTH in tags)
-        whole = {**tags, **dict.fromkeys((offsets_code, lengths_code), longs(*lengths))}
-        directories.append((whole, offsets_code, lengths))
-    sizes = [_size(tags) for tags, _, _ in directories]
-    written, end = SIGNATURE, len(SIGNATURE) + sum(sizes)
-    for (tags, code, lengths), size in zip(directories, sizes, strict=True):
+        table = longs(*lengths)
+        entries = sorted({**tags, offsets_code: table, lengths_code: table}.items())
+        written += struct.pack("<H", len(entries))
+        link, values = len(written) + 12 * len(entries), bytearray()
+        for code, (kind, count, value) in entries:
+            if len(value) <= 4:
+                place = len(written) + 8
+                written += _INLINE.pack(code, kind, count, value)
+            else:
+                place = link + 4 + len(values)
+                written += _POINTER.pack(code, kind, count, place)
+                values += value + bytes(len(value) % 2)
+            if code == offsets_code:
+                tables.append((place, lengths))
+        written += bytes(4) + values
+    end = len(written)
+    for place, lengths in tables:
         *offsets, end = accumulate(lengths, initial=end)
-        is_last = tags is directories[-1][0]
-        following = 0 if is_last else len(written) + size
-        written += _directory(tags | {code: longs(*offsets)}, len(written), following)
-    return written
+        struct.pack_into(f"<{len(offsets)}I", written, place, *offsets)
+    return bytes(written)
 
 
 def chunk_codes(is_tiled: bool) -> tuple[int, int]:
     return (TILE_OFFSETS, TILE_LENGTHS) if is_tiled else (STRIP_OFFSETS, STRIP_LENGTHS)
-
-
-def _size(tags: Mapping[int, Tag]) -> int:
-    lengths = [len(value) for _, _, value in tags.values()]
-    return 6 + 12 * len(tags) + sum(length + length % 2 for length in lengths if length > 4)
-
-
-def _directory(tags: Mapping[int, Tag], start: int, following: int) -> bytes:
-    entries, values = struct.pack("<H", len(tags)), b""
-    start += 6 + 12 * len(tags)
-    for code, (kind, count, value) in sorted(tags.items()):
-        if len(value) <= 4:
-            entries += struct.pack("<HHI4s", code, kind, count, value)
-        else:
-            entries += struct.pack("<HHII", code, kind, count, start + len(values))
-            values += value + bytes(len(value) % 2)
-    return entries + struct.pack("<I", following) + values
