@@ -14,6 +14,7 @@ from ..raster.errors import Refusal
 from ..raster.overviews import levels
 from ..retrieval import describe
 from .health import LARGE
+from .reports import some
 
 MANY = 64  # files, which take long to open even if each has overviews
 
@@ -36,15 +37,16 @@ def overviews_of(coverage: Description) -> dict[str, Any]:
 def build_overviews(
     _: Any, request: HttpRequest, selected: QuerySet[Coverage]
 ) -> HttpResponse | None:
-    count = 0
+    ordered = []
     for coverage in _described(selected):
         try:
             orders.order(coverage)
-            count += 1
+            ordered.append(coverage.identifier)
         except Refusal as refusal:
             messages.error(request, f"{coverage.identifier}: {refusal.text}")
-    if count:
-        messages.success(request, f"Overviews of {count} ordered. Each one's page shows progress.")
+    if ordered:
+        text = f"Overviews are ordered for {some(ordered)}. A coverage's page shows the progress."
+        messages.success(request, text)
     return _back(request, selected)
 
 
@@ -54,7 +56,8 @@ def remove_overviews(
 ) -> HttpResponse | None:
     for coverage in _described(selected):
         orders.remove(coverage)
-    messages.success(request, f"Built overviews of {len(selected)} removed.")
+    names = some([row.identifier for row in selected])
+    messages.success(request, f"Any overviews that were built for {names} are removed.")
     return _back(request, selected)
 
 
