@@ -7,8 +7,12 @@ import itertools
 import numpy as np
 import pytest
 import xarray
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 from coverages.raster import reading
+from coverages.raster.encoders.csv import number_texts
 from coverages.raster.sources.netcdf import direct
 from coverages.raster.sources.recent import PARTLY_READ, Recent
 from coverages.raster.sources.zarr import large_chunks
@@ -114,3 +118,15 @@ def test_what_is_kept_stays_within_its_bytes():
         recent.get("a")
     recent.put("huge", np.zeros(10_000))
     assert [key for key in ("a", "b", "c", "huge") if recent.get(key) is not None] == ["a", "c"]
+
+
+@given(arrays(st.sampled_from(["f4", "f8", "i1", "u2", "i8", "u8"]), st.integers(1, 30)))
+def test_numbers_are_written_as_numpy_writes_them(values):
+    assert number_texts(values) == values.astype(str).tolist()
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_numbers_of_every_size_are_written_as_numpy_writes_them(dtype):
+    random = np.random.default_rng(1)
+    values = (random.standard_normal(20_000) * 10.0 ** random.integers(-6, 9, 20_000)).astype(dtype)
+    assert number_texts(values) == values.astype(str).tolist()

@@ -22,7 +22,7 @@ def set_attributes(owner: Any, tags: dict[str, Any]) -> None:
 
 
 class Coordinates:
-    """Writes them on being made. A sliced axis becomes a scalar coordinate."""
+    """Defines them on being made. A sliced axis becomes a scalar coordinate."""
 
     def __init__(self, file: Any, result: Raster, sliced: frozenset[int], is_flipped: bool) -> None:
         self._file, self._result, self._sliced = file, result, sliced
@@ -32,6 +32,7 @@ class Coordinates:
         self._counts: dict[str, str] = {}
         self._scalars: dict[Coordinate, str] = {}
         self._auxiliary: list[str] = []
+        self._values: list[tuple[Any, Cells]] = []
         self.names = [  # by axis
             *self._horizontal(),
             *(self._further(index, axis) for index, axis in enumerate(result.axes, 2)),
@@ -44,6 +45,11 @@ class Coordinates:
             if each not in self._scalars:
                 self._scalars[each] = self._own(each, self._name(each.name), ())
         return [*self._auxiliary, *(self._scalars[each] for each in scalars)]
+
+    def write(self) -> None:
+        """Last of all, since the library saves its definitions before any values that follow."""
+        for variable, values in self._values:
+            variable[...] = values.reshape(variable.shape)
 
     def _name(self, wanted: str) -> str:
         name = unique(wanted, self._taken)
@@ -69,12 +75,12 @@ class Coordinates:
         is_text = values.dtype.kind == "U"
         variable = self._file.createVariable(name, str if is_text else values.dtype, dimensions)
         set_attributes(variable, attributes)
-        variable[...] = (values.astype(object) if is_text else values).reshape(variable.shape)
+        self._values.append((variable, values.astype(object) if is_text else values))
         if len(bounds):
             bounds = np.asarray(bounds, float)
             sides = (*dimensions, self._vertices(bounds.shape[-1]))
             own = self._file.createVariable(self._name(f"{name}_bounds"), "f8", sides)
-            own[...] = bounds.reshape(own.shape)
+            self._values.append((own, bounds))
             variable.setncattr(bounds_attribute, own.name)
 
     def _vertices(self, count: int) -> str:
@@ -160,7 +166,7 @@ class Coordinates:
             attributes = attributes | {"GeoTransform": " ".join(map(number, (c, a, b, f, d, e)))}
         variable = self._file.createVariable(self._name("crs"), "i4")
         variable.setncatts(attributes)
-        variable[...] = 0
+        self._values.append((variable, np.array(0)))
         return str(variable.name)
 
 

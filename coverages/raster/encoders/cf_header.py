@@ -34,6 +34,7 @@ class Header:
         own["history"] = "\n".join(filter(None, history))
         own["external_variables"] = " ".join(sorted(self._external))
         set_attributes(self._file, {"Conventions": "CF-1.9"} | own)
+        self._coordinates.write()
         return variables
 
     def _variable(

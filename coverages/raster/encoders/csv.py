@@ -9,6 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+import orjson
 
 from ..blocks import Part
 from ..geometry.grid import Grid, Window
@@ -131,5 +132,19 @@ def _column(field: Field, plane: Cells, valid: Mask | None) -> list[str]:
         if (field.scale, field.offset) == (1, 0)
         else plane.astype(float) * field.scale + field.offset
     )
-    texts: list[str] = np.where(missing, "", values.astype(str)).ravel().tolist()
+    texts = number_texts(np.where(missing, 0, values).ravel())
+    for index in np.flatnonzero(missing).tolist():
+        texts[index] = ""
+    return texts
+
+
+def number_texts(values: Cells) -> list[str]:
+    """As `astype(str)` gives them, in a tenth of the time."""
+    dumped = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    texts = dumped[1:-1].decode().split(",")
+    if values.dtype.kind == "f":  # JSON has no NaN, and writes exponents in another way
+        sizes = np.abs(values)
+        unusual = np.flatnonzero(~((sizes >= 1e-3) & (sizes < 1e6) | (sizes == 0)))
+        for index, text in zip(unusual.tolist(), values[unusual].astype(str).tolist(), strict=True):
+            texts[index] = text
     return texts

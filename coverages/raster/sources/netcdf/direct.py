@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
+import deflate
 import numpy as np
-from isal import igzip_lib
 
 from ...model import Cells
 from ..cf.chunking import Cut, Index, cuts
@@ -137,16 +137,12 @@ class Variable:
         return plain.view(self.dtype).reshape(layout.chunk)[taken]
 
 
-def _inflated(content: Any, most: int) -> bytes:
+def _inflated(content: Any, most: int) -> Any:
     """All of it, even for one cell, since only the checksum at its end shows damage."""
-    stream = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB)
     try:
-        inflated = stream.decompress(content, most)
-    except igzip_lib.IsalError as error:
+        return deflate.zlib_decompress(content, most)
+    except deflate.DeflateError as error:
         raise ValueError(error) from error
-    if not stream.eof:
-        raise ValueError("A chunk is of the wrong size.")
-    return inflated
 
 
 def _checked(content: Any) -> Any:
