@@ -27,13 +27,12 @@ from .tiff_layout import PLAIN, TiffLayout
 MAX_BYTES = 2**30
 STRIP_BYTES = 512 * 1024  # long strips win back what the quick DEFLATE level loses
 
-_CELL_SIZE, _TIE_POINT, _DOUBLE = 33550, 33922, 12
+_CELL_SIZE, _TIE_POINT = 33550, 33922
 _ONE_CELL = Transform(2.0, 0.0, 0.0, 0.0, -2.0, 0.0)
 # Each takes rows of bytes.
-_CODECS: dict[str, tuple[int, Callable[[Cells], Any]]] = {
-    "none": (tags.NONE, lambda rows: rows.data.cast("B")),
+_CODECS: dict[str, tuple[int, Callable[[Any], Any]]] = {
     "deflate": (tags.DEFLATE, lambda rows: isal_zlib.compress(rows.data, 2)),
-    "lzw": (tags.LZW, lambda rows: imagecodecs.lzw_encode(rows)),
+    "lzw": (tags.LZW, imagecodecs.lzw_encode),
     "packbits": (tags.PACKBITS, lambda rows: imagecodecs.packbits_encode(rows, axis=-1)),
 }
 _MASK = {
@@ -53,7 +52,7 @@ def suits(result: Raster, layout: TiffLayout) -> bool:
     return (
         bool(grid.crs)
         and is_north_up
-        and (layout.compression or "none") in _CODECS
+        and layout.compression in (None, "none", *_CODECS)
         and not result.is_one_bit
         and (grid.width + across) * (grid.height + down) * result.cell_bytes <= MAX_BYTES
         and sys.byteorder == "little"
@@ -67,41 +66,52 @@ def encode(reader: BlockReader, about: About, layout: TiffLayout) -> Parts:
     cells = geotiff.stored(result, block.cells)
     planes = cells[..., None] if is_planar else cells.transpose(1, 2, 0)[None]
     rows = min(max(STRIP_BYTES // planes[0, 0].nbytes, 1), grid.height)
-    code, compress = _CODECS[layout.compression or "none"]
     stacks = [stack for plane in planes for stack in _cut(plane, layout.tile, rows)]
-    parts: Parts = [
-        compress(_predicted(chunk, layout.predictor)) for stack in stacks for chunk in stack
-    ]
+    parts: Parts
+    if layout.compression is None or layout.compression == "none":
+        parts = [stack.data.cast("B") for stack in stacks]
+        lengths = [[size for stack in stacks for size in [stack[0].nbytes] * len(stack)]]
+    else:
+        compress = _CODECS[layout.compression][1]
+        parts = [compress(_predicted(each, layout.predictor)) for stack in stacks for each in stack]
+        lengths = [list(map(len, parts))]
+    if block.valid is not None:
+        masks = _mask_chunks(block.valid, layout.tile, rows)
+        lengths.append(list(map(len, masks)))
+        parts.append(b"".join(masks))
 
     kind = Raster(
         Grid(1, 1, _ONE_CELL, grid.crs), result.fields, palette=result.palette, tags=result.tags
     )
     a, _, c, _, e, f = grid.transform
-    shape = _shape(grid, layout, rows)
-    own = _tags(kind, about) | shape
-    own[tags.COMPRESSION] = tags.short(code)
-    own[tags.PLANAR] = tags.short(2 if is_planar else 1)
-    own[_CELL_SIZE] = _DOUBLE, 3, struct.pack("<2d", a, -e) + own[_CELL_SIZE][2][16:]
-    own[_TIE_POINT] = _DOUBLE, 6, struct.pack("<5d", 0, 0, 0, c, f) + own[_TIE_POINT][2][40:]
+    values = {
+        tags.WIDTH: struct.pack("<I", grid.width),
+        tags.HEIGHT: struct.pack("<I", grid.height),
+        tags.STRIP_ROWS: struct.pack("<I", rows),
+        _CELL_SIZE: struct.pack("<2d", a, -e),
+        _TIE_POINT: struct.pack("<5d", 0, 0, 0, c, f),
+    }
+    template = _template(kind, about, layout, tuple(map(len, lengths)))
+    return [template.header(lengths, values), *parts]
+
+
+@lru_cache(maxsize=1024)
+def _template(
+    one_cell: Raster, about: About, layout: TiffLayout, chunks: tuple[int, ...]
+) -> tags.Template:
+    """With room for so many chunks of the cells, and of any mask."""
+    shape = dict.fromkeys((tags.WIDTH, tags.HEIGHT), tags.longs(0))
+    if layout.tile:
+        shape[tags.TILE_WIDTH], shape[tags.TILE_HEIGHT] = map(tags.longs, layout.tile)
+    else:
+        shape[tags.STRIP_ROWS] = tags.longs(0)
+    own = _tags(one_cell, about) | shape
+    own[tags.PLANAR] = tags.short(2 if layout.is_planar and len(one_cell.fields) > 1 else 1)
+    if layout.compression in _CODECS:
+        own[tags.COMPRESSION] = tags.short(_CODECS[layout.compression][0])
     if layout.predictor > 1:
         own[tags.PREDICTOR] = tags.short(layout.predictor)
-    images = [(own, [len(part) for part in parts])]
-    if layout.compression in (None, "none"):  # a few long parts are quicker to send
-        parts = [stack.data.cast("B") for stack in stacks]
-    if block.valid is not None:
-        masks = _mask_chunks(block.valid, layout.tile, rows)
-        images.append((_MASK | shape, [len(part) for part in masks]))
-        parts.append(b"".join(masks))
-    return [tags.header(images), *parts]
-
-
-def _shape(grid: Grid, layout: TiffLayout, rows: int) -> dict[int, Tag]:
-    sizes = {tags.WIDTH: grid.width, tags.HEIGHT: grid.height}
-    if layout.tile:
-        sizes[tags.TILE_WIDTH], sizes[tags.TILE_HEIGHT] = layout.tile
-    else:
-        sizes[tags.STRIP_ROWS] = rows
-    return {code: tags.longs(size) for code, size in sizes.items()}
+    return tags.Template(list(zip((own, _MASK | shape), chunks, strict=False)))
 
 
 def _cut(plane: Cells, tile: tuple[int, int] | None, rows: int) -> list[Cells]:

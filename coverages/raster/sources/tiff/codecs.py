@@ -92,7 +92,8 @@ def _by_gdal(image: Image, chunks: Sequence[Stored]) -> list[Cells]:
 
 def _wrapped(layout: dict[int, tags.Tag], chunks: Sequence[Stored]) -> bytes:
     bodies = [chunk.body for chunk in chunks]
-    return b"".join([tags.header([(layout, [len(body) for body in bodies])]), *bodies])
+    header = tags.Template([(layout, len(bodies))]).header([list(map(len, bodies))], {})
+    return b"".join([header, *bodies])
 
 
 def _cells(image: Image, rows: Cells) -> Cells:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import Size
+from ..recent import Recent
 from ..source import Source, Version
 from . import tags
 from .directories import Directory, Head, Table, Unfamiliar
-from .recent import Recent
 from .tags import Tag
 
 MAX_CHUNK = 32 * 2**20  # bytes, decoded; GDAL reads a larger strip row by row
@@ -64,20 +64,26 @@ class Level(NamedTuple):
     mask: Image | None
 
 
-_levels: Recent[list[Level]] = Recent(16 * 2**20)
+class _Parsed(NamedTuple):
+    levels: list[Level]
+    nbytes: int
+
+
+_files = Recent(16 * 2**20)
 
 
 def levels(source: Source, version: Version) -> list[Level]:
     """The full image and then its overviews, or none if the file is unfamiliar."""
     key = source.path, version
-    if (found := _levels.get(key)) is None:
-        found = []
+    parsed: _Parsed | None = _files.get(key)
+    if parsed is None:
+        found: list[Level] = []
         with suppress(Unfamiliar):
             found = _arranged(list(Head(source, version).directories()))
         images = [image for level in found for image in level if image]
-        held = sum(len(image.offsets.held or b"") for image in images)
-        _levels.put(key, found, 500 + 1000 * len(images) + 2 * held)
-    return found
+        parsed = _Parsed(found, sum(700 + 2 * len(image.offsets.held or b"") for image in images))
+        _files.put(key, parsed)
+    return parsed.levels
 
 
 def _arranged(directories: list[Directory]) -> list[Level]:

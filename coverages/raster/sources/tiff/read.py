@@ -1,6 +1,7 @@
 """Cells of a registered TIFF. Whatever is unfamiliar or seems damaged is left to GDAL."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def read_own(selections: Sequence[Selection], outs: Sequence[Cells]) -> list[Mas
     """The selections differ only in their windows."""
     first = selections[0]
     source, version = first.source, first.version
-    only_step = (0,) * len(first.steps)  # such a file is one step of a series
+    only_step: tuple[Any, ...] = (0,) * len(first.steps)  # such a file is one step of a series
     if source.details:  # it is in a zip, or packed
         raise Unfamiliar
     with guard.reading(source, version):

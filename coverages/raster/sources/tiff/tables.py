@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from .. import ranges
 from ..ranges import Span
+from ..recent import Recent
 from ..source import Source, Version
 from .directories import Table
 from .images import Image
-from .recent import Recent
 
 PAGE = 4096  # entries
 
-_pages: Recent[bytes] = Recent(8 * 2**20)
+_pages = Recent(8 * 2**20)
 
 
 def locate(source: Source, version: Version, chunks: Sequence[tuple[Image, int]]) -> list[Span]:
@@ -27,7 +27,7 @@ def locate(source: Source, version: Version, chunks: Sequence[tuple[Image, int]]
         contents = ranges.fetch(source, version, spans)
         for page, span, content in zip(missing, spans, contents, strict=True):
             pages[page] = content
-            _pages.put((source.path, version, span), content, 500 + len(content))
+            _pages.put((source.path, version, span), memoryview(content))
 
     def entry(table: Table, index: int) -> int:
         if (content := table.held) is None:

@@ -22,8 +22,6 @@ TYPE_BYTES = {1: 1, 2: 1, SHORT: 2, LONG: 4, 5: 8, 7: 1, 12: 8, 13: 4, LONG8: 8,
 
 Tag = tuple[int, int, bytes]  # type, count, value
 
-_INLINE, _POINTER = struct.Struct("<HHI4s"), struct.Struct("<HHII")
-
 
 def short(value: int) -> Tag:
     return SHORT, 1, value.to_bytes(2, "little")
@@ -33,32 +31,42 @@ def longs(*values: int) -> Tag:
     return LONG, len(values), struct.pack(f"<{len(values)}I", *values)
 
 
-def header(images: Sequence[tuple[Mapping[int, Tag], Sequence[int]]]) -> bytes:
-    """All that comes before the chunks, given each image's tags and its chunks' lengths."""
-    written, link, tables = bytearray(b"II*\0\0\0\0\0"), 4, []
-    for tags, lengths in images:
-        struct.pack_into("<I", written, link, len(written))
-        offsets_code, lengths_code = chunk_codes(TILE_WIDTH in tags)
-        table = longs(*lengths)
-        entries = sorted({**tags, offsets_code: table, lengths_code: table}.items())
-        written += struct.pack("<H", len(entries))
-        link, values = len(written) + 12 * len(entries), bytearray()
-        for code, (kind, count, value) in entries:
-            if len(value) <= 4:
-                place = len(written) + 8
-                written += _INLINE.pack(code, kind, count, value)
-            else:
-                place = link + 4 + len(values)
-                written += _POINTER.pack(code, kind, count, place)
-                values += value + bytes(len(value) % 2)
-            if code == offsets_code:
-                tables.append((place, lengths))
-        written += bytes(4) + values
-    end = len(written)
-    for place, lengths in tables:
-        *offsets, end = accumulate(lengths, initial=end)
-        struct.pack_into(f"<{len(offsets)}I", written, place, *offsets)
-    return bytes(written)
+class Template:
+    """All that comes before the chunks, given each image's tags and its number of chunks."""
+
+    def __init__(self, images: Sequence[tuple[Mapping[int, Tag], int]]) -> None:
+        self._written, link = bytearray(b"II*\0\0\0\0\0"), 4
+        self._places: list[dict[int, int]] = []  # of each tag's value
+        for tags, chunks in images:
+            struct.pack_into("<I", self._written, link, len(self._written))
+            tables = dict.fromkeys(chunk_codes(TILE_WIDTH in tags), longs(*[0] * chunks))
+            link = self._add({**tags, **tables})
+
+    def _add(self, tags: dict[int, Tag]) -> int:
+        """Returns the place of the link to the next directory."""
+        self._written += struct.pack("<H", len(tags))
+        link, values, places = len(self._written) + 12 * len(tags), b"", {}
+        for code, (kind, count, value) in sorted(tags.items()):
+            is_inline = len(value) <= 4
+            places[code] = len(self._written) + 8 if is_inline else link + 4 + len(values)
+            inline = value if is_inline else struct.pack("<I", places[code])
+            self._written += struct.pack("<HHI4s", code, kind, count, inline)
+            values += b"" if is_inline else value + bytes(len(value) % 2)
+        self._written += bytes(4) + values
+        self._places.append(places)
+        return link
+
+    def header(self, lengths: Sequence[Sequence[int]], values: Mapping[int, bytes]) -> bytes:
+        """For each image's chunks of these lengths, and with new values wherever their tags are."""
+        header, end = self._written.copy(), len(self._written)
+        for places, own in zip(self._places, lengths, strict=True):
+            *offsets, end = accumulate(own, initial=end)
+            for code, table in zip(chunk_codes(TILE_WIDTH in places), (offsets, own), strict=True):
+                struct.pack_into(f"<{len(table)}I", header, places[code], *table)
+            for code, value in values.items():
+                if code in places:
+                    header[places[code] : places[code] + len(value)] = value
+        return bytes(header)
 
 
 def chunk_codes(is_tiled: bool) -> tuple[int, int]:
