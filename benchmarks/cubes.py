@@ -10,13 +10,13 @@ import random
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
+from http.client import HTTPConnection
 
 import netCDF4
 import numpy as np
-import requests
 
 from coverages.demo.terrain import terrain
 from tests.support.server import free_port, is_listening, kill_tree, until
@@ -145,16 +145,22 @@ CASES = [
 ]
 
 
-def compare(case, urls, session):
+def timed(url, path):
+    """Milliseconds and the answer, through a client that adds little time of its own."""
+    started = time.perf_counter()
+    with closing(HTTPConnection(url.removeprefix("http://"))) as connection:
+        connection.request("GET", path.replace(" ", "%20"))
+        answer = connection.getresponse()
+        content = answer.read()
+    assert answer.status == 200, content
+    return 1000 * (time.perf_counter() - started), content
+
+
+def compare(case, urls):
     def turn():
         """Each is asked for the same cells, and must give the same values."""
-        times, answers = [], []
-        for url, path in zip(urls, case.paths(), strict=True):
-            started = time.perf_counter()
-            answer = session.get(url + path)
-            times.append(1000 * (time.perf_counter() - started))
-            assert answer.status_code == 200, answer.text
-            answers.append(case.values(answer.content))
+        times, contents = zip(*map(timed, urls, case.paths()), strict=True)
+        answers = list(map(case.values, contents))
         assert answers[0].size == case.days * case.side**2
         np.testing.assert_array_equal(*answers)
         return times
@@ -168,12 +174,11 @@ def compare(case, urls, session):
 def main(word=""):
     files = [cube(name) for name in CHUNKS]
     heading("case", "Gridhouse, ms", "xpublish", "times", "floor")
-    with gridhouse() as server, xpublish(files) as rival, requests.Session() as session:
-        session.trust_env = False  # looking for proxies takes a millisecond
+    with gridhouse() as server, xpublish(files) as rival:
         server.environment["GDAL_CACHEMAX"] = str(CACHE_MB)
         server.serve(*files, workers=2)
         for case in (case for case in CASES if word in case.name):
-            compare(case, (server.url, rival), session)
+            compare(case, (server.url, rival))
 
 
 if __name__ == "__main__":

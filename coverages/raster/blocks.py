@@ -37,7 +37,7 @@ class Part(NamedTuple):
         return *map(len, self.steps), self.window.height, self.window.width
 
     @property
-    def index(self) -> tuple[slice, ...]:
+    def slices(self) -> tuple[slice, ...]:
         """Its place, by step, row and column."""
         col, row, width, height = self.window
         steps = (slice(each.start, each.stop) for each in self.steps)

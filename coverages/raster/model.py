@@ -261,4 +261,5 @@ class Block:
 
     def plane(self, place: tuple[int, ...]) -> "Block":
         """At one step along each further axis."""
-        return Block(self.cells[:, *place], None if self.valid is None else self.valid[place])
+        index: tuple[slice | int, ...] = slice(None), *place
+        return Block(self.cells[index], None if self.valid is None else self.valid[place])

@@ -23,13 +23,13 @@ class Stage:
 
     def put(self, part: Part, block: Block) -> None:
         cells, valid = self._arrays()
-        cells[:, *part.index] = block.cells
+        cells[:, *part.slices] = block.cells
         if valid is not None:
-            valid[part.index] = block.valid
+            valid[part.slices] = block.valid
 
     def get(self, part: Part) -> Block:
         cells, valid = self._arrays()
-        return Block(cells[:, *part.index], None if valid is None else valid[part.index])
+        return Block(cells[:, *part.slices], None if valid is None else valid[part.slices])
 
     def _arrays(self) -> tuple[Cells, Cells | None]:
         result = self._result

@@ -17,14 +17,14 @@ from tests.support.server import until
 from tests.support.wcs import add, same
 
 
-def write_with_heap(path):
+def write_with_heap(path, **storage):
     """A netCDF-4 file whose global heap is read as it opens."""
     with netCDF4.Dataset(path, "w") as file:
         for name, (values, attributes) in (("lat", LAT), ("lon", LON)):
             file.createDimension(name, len(values))
             coordinate = file.createVariable(name, "f8", (name,))
             coordinate[:], coordinate.units = values, attributes["units"]
-        file.createVariable("v", "i2", ("lat", "lon"))[:] = noise((4, 5))
+        file.createVariable("v", "i2", ("lat", "lon"), **storage)[:] = noise((4, 5))
     return path
 
 
@@ -84,7 +84,8 @@ def test_a_damaged_step_costs_only_itself(wcs, tmp_path):
 def test_a_hung_read_takes_no_other_request_and_happens_once(start, tmp_path):
     server = start()
     write_cube(tmp_path / "cube.nc")
-    server.serve(write_with_heap(tmp_path / "c.nc"), tmp_path / "cube.nc", "--no-worker")
+    path = write_with_heap(tmp_path / "c.nc", compression="szip")  # only the library reads it
+    server.serve(path, tmp_path / "cube.nc", "--no-worker")
     server.run("add", write_tiff(tmp_path / "flat.tif"))
     make_endless(tmp_path / "c.nc", keep_stamp=True)
     with closing(sqlite3.connect(server.data / "gridhouse.sqlite3")) as database, database:

@@ -95,7 +95,7 @@ def centres(grid: Grid, window: Window) -> tuple[Cells, Cells]:
 
 def _step_column(texts: Sequence[str], axis: int, part: Part) -> list[str]:
     """For each cell, the text of its step along one further axis."""
-    own = np.array(texts[part.index[axis]], object).repeat(math.prod(part.shape[axis + 1 :]))
+    own = np.array(texts[part.slices[axis]], object).repeat(math.prod(part.shape[axis + 1 :]))
     column: list[str] = own.tolist()
     return column * math.prod(part.shape[:axis])
 

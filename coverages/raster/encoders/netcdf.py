@@ -28,7 +28,7 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
                 variables = Header(file, reader.plan, is_flipped).write(about, order, chunk)
             for part in reader.parts():
                 block = reader.read(part.window, part.steps)
-                *steps, rows, cols = part.index
+                *steps, rows, cols = part.slices
                 if is_flipped:
                     rows = slice(grid.height - rows.stop, grid.height - rows.start)
                 index = [(cols, rows, *steps)[axis] for axis in order]

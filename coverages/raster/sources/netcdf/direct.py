@@ -14,8 +14,9 @@ import deflate
 import numpy as np
 
 from ...model import Cells
+from .. import ranges
 from ..cf.chunking import Cut, Index, cuts
-from ..ranges import Span, fetch
+from ..ranges import Span
 from ..recent import PARTLY_READ
 from ..source import Source, Version
 from .layout import DEFLATE, FLETCHER32, SHUFFLE, Layout
@@ -37,7 +38,7 @@ class Variable:
 
     def __init__(self, layout: Layout, source: Source, version: Version) -> None:
         self._layout, self._key = layout, (source.path, source.fence is None, version)
-        self._fetch = partial(fetch, source, version)
+        self._fetch = partial(ranges.fetch, source, version)
         self.dtype, self.shape = layout.dtype, layout.shape
         self._chunk_bytes = math.prod(layout.chunk) * layout.dtype.itemsize
         vars(self).update(layout.attributes)
