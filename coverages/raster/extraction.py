@@ -65,7 +65,9 @@ class Extraction:
 
     def in_memory(self, store: Store) -> Parts:
         if self.format is GEOTIFF and quick_tiff.suits(self.plan.result, self.layout):
-            return quick_tiff.encode(BlockReader(self.plan, store), self.about, self.layout)
+            reader = BlockReader(self.plan, store)
+            if not reader.is_wide:
+                return quick_tiff.encode(reader, self.about, self.layout)
         with tempfile.TemporaryDirectory(prefix="gridhouse-") as folder:
             path = Path(folder, "answer")
             self.write(store, path)

@@ -9,7 +9,7 @@ import tifffile
 from lxml import etree
 
 from coverages.raster import reading
-from coverages.raster.encoders import geotiff
+from coverages.raster.encoders import geotiff, quick_tiff
 from tests.support.files import noise, write_tiff
 from tests.support.schemas import violations
 from tests.support.wcs import add, find, numbers, read_raster, same
@@ -188,6 +188,7 @@ def test_exceptions(wcs, parameters, code, locator):
 )
 def test_small_blocks_make_the_same_file(wcs, monkeypatch, options):
     monkeypatch.setattr(reading, "BLOCK_BYTES", 100)
+    monkeypatch.setattr(quick_tiff, "MAX_BYTES", 0)
     same(wcs.get(**options).raster.cells, RGB)
 
 
@@ -220,6 +221,7 @@ def test_a_wide_netcdf_result_is_chunked(wcs, tmp_path, monkeypatch):
 
 
 def test_bigtiff_is_used_from_its_threshold(wcs, monkeypatch):
+    monkeypatch.setattr(quick_tiff, "MAX_BYTES", 0)
     assert wcs.get(compression="LZW").ok[:4] == b"II*\0"
     monkeypatch.setattr(geotiff, "_bigtiff_from", lambda layout: RGB.nbytes - 1)
     answer = wcs.get(compression="LZW")

@@ -61,10 +61,9 @@ def suits(result: Raster, layout: TiffLayout) -> bool:
 
 def encode(reader: BlockReader, about: About, layout: TiffLayout) -> Parts:
     result, grid = reader.result, reader.result.grid
-    is_planar = layout.is_planar and len(result.fields) > 1
-    block = reader.read(grid.whole, interleaved=not is_planar)
+    block = reader.read(grid.whole, interleaved=not layout.is_planar)
     cells = geotiff.stored(result, block.cells)
-    planes = cells[..., None] if is_planar else cells.transpose(1, 2, 0)[None]
+    planes = cells[..., None] if layout.is_planar else cells.transpose(1, 2, 0)[None]
     rows = min(max(STRIP_BYTES // planes[0, 0].nbytes, 1), grid.height)
     stacks = [stack for plane in planes for stack in _cut(plane, layout.tile, rows)]
     parts: Parts
@@ -106,7 +105,7 @@ def _template(
     else:
         shape[tags.STRIP_ROWS] = tags.longs(0)
     own = _tags(one_cell, about) | shape
-    own[tags.PLANAR] = tags.short(2 if layout.is_planar and len(one_cell.fields) > 1 else 1)
+    own[tags.PLANAR] = tags.short(2 if layout.is_planar else 1)
     if layout.compression in _CODECS:
         own[tags.COMPRESSION] = tags.short(_CODECS[layout.compression][0])
     if layout.predictor > 1:
