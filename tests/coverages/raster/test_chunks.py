@@ -1,6 +1,7 @@
 """The cache of decoded chunks gives what GDAL and netCDF4 read from the file."""
 
 import itertools
+from dataclasses import replace
 
 import netCDF4
 import numpy as np
@@ -9,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverages.raster.geometry.grid import Window
+from coverages.raster.sources.readers import READERS
 from coverages.raster.sources.scanner import scan
-from coverages.raster.sources.source import Selection
+from coverages.raster.sources.source import NETCDF, Selection
 from coverages.raster.store.chunks import ChunkCache
 from tests.support.files import noise, write_tiff
 from tests.support.wcs import same
@@ -67,7 +69,11 @@ def test_any_run_of_reads_agrees_with_gdal(
 
 @settings(max_examples=30)
 @given(st.permutations("tyx"), st.sets(st.sampled_from("tyx")), st.data())
-def test_blocks_of_a_cube_in_any_order_and_direction(tmp_path, order, reversed_axes, data):
+def test_blocks_of_a_cube_in_any_order_and_direction(
+    tmp_path, monkeypatch, order, reversed_axes, data
+):
+    # As for Zarr, whose reader leaves its chunks to the cache.
+    monkeypatch.setitem(READERS, NETCDF, replace(READERS[NETCDF], keeps_chunks=False))
     cells, path = noise((23, 50, 45)), tmp_path / f"{next(_names)}.nc"
     units = {"t": "days since 2020-01-01", "y": "degrees_north", "x": "degrees_east"}
     with netCDF4.Dataset(path, "w") as file:
