@@ -89,8 +89,9 @@ def check_alike(case, urls, path):
 def compare(case, urls):
     paths = list(case.paths())
     size = check_alike(case, urls, paths[0])
+    is_many = case.size and case.coverage == "many"
     for url in urls:
-        requests_a_second(url, paths, 2 * SECONDS)  # fills the caches
+        requests_a_second(url, paths, 20 if is_many else 2 * SECONDS)  # fills the caches
     ours, theirs = medians(
         *(partial(requests_a_second, url, paths, SECONDS) for url in urls), times=TURNS
     )

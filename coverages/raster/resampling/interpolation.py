@@ -6,6 +6,7 @@ They work on the very points that nearest does, so they know nothing of CRSs, se
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..geometry.grid import SNAP
 from ..model import Block, Cells, Field, Mask, Raster
 
 TAPS_AT_ONCE = 2**16  # which stay in the processor's cache
-SPOTS_AT_ONCE = 2**14
+SPOTS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Spots:
         return bool(self.across.flat[0] == self.down.flat[0] == 1)
 
     def __getitem__(self, chosen: Cells | slice) -> "Spots":
-        return Spots(self.cols[chosen], self.rows[chosen], self.across[chosen], self.down[chosen])
+        cols, rows = (each[chosen].astype(float, copy=False) for each in (self.cols, self.rows))
+        return Spots(cols, rows, self.across[chosen], self.down[chosen])
 
 
 def kernel_widths(density: tuple[float, float]) -> tuple[float, float]:
@@ -87,30 +89,37 @@ def _blank_hidden(result: Raster, block: Block) -> None:
 def _between_four(result: Raster, block: Block, spots: Spots, out: Cells) -> Mask:
     """Linear interpolation's quick twin, for spots amid four cells of data. Returns those."""
     count, height, width = block.cells.shape
-    planes = np.full((count, height + 2, width + 2), np.nan)  # any gap makes its sums NaN
-    for field, cells, plane in zip(result.fields, block.cells, planes[:, 1:-1, 1:-1], strict=True):
+    dtype = np.result_type(block.cells, spots.cols)  # single, if the spots and cells are no finer
+    planes = np.full((count, height + 2, width + 2), np.nan, dtype)  # a gap makes its sums NaN
+    inner: Cells = planes[:, 1:-1, 1:-1]
+    for field, cells, plane in zip(result.fields, block.cells, inner, strict=True):
         plane[:] = cells
         is_gap = field.unmeasured(cells)
-        np.copyto(plane, np.nan, where=is_gap if block.valid is None else is_gap | ~block.valid)
+        plane[is_gap if block.valid is None else is_gap | ~block.valid] = np.nan
     is_done = np.empty(spots.cols.shape, bool)
-    step = max(SPOTS_AT_ONCE // is_done.shape[1], 1)
+    step = max(SPOTS_AT_ONCE // out.shape[2], 1)
     for start in range(0, len(is_done), step):
         here = slice(start, start + step)
         col, right = _split(spots.cols[here], width)
         row, down = _split(spots.rows[here], height)
-        index = (row * (width + 2) + col).astype(np.intp)
+        row *= width + 2
+        row += col
+        index = row.astype(np.intp)
         with np.errstate(invalid="ignore", over="ignore"):
             means = [_bilinear(plane, index, right, down) for plane in planes]
-            is_found = is_done[here] = np.isfinite(sum(means))
+            is_found = is_done[here] = np.isfinite(reduce(np.add, means))
+            where = True if is_found.all() else is_found
             for field, values, cells in zip(result.fields, means, out, strict=True):
                 values = _as_cells(values, field, result.is_one_bit)
-                np.copyto(cells[here], values, "unsafe", where=is_found)
+                np.copyto(cells[here], values, "unsafe", where=where)
     return is_done
 
 
 def _split(positions: Cells, size: int) -> tuple[Cells, Cells]:
     """The cell before each position, in a plane with a border, and the share of the next."""
-    shares = np.fmin(np.fmax(positions + 0.5, 0), size + 0.5)
+    shares = positions + 0.5
+    if not (shares.min() >= 0 and shares.max() <= size + 0.5):
+        shares = np.fmin(np.fmax(shares, 0), size + 0.5)
     cells = np.floor(shares)
     shares -= cells
     return cells, shares
@@ -251,6 +260,6 @@ def _beside_nodata(values: Cells, field: Field) -> Cells:
     if field.nodata is None or not math.isfinite(field.nodata):
         return values
     margin = max(abs(field.nodata) * 1e-6, float(np.finfo(np.float32).tiny))
-    hits = (values > field.nodata - margin) & (values < field.nodata + margin)
+    hits = (values >= field.nodata - margin) & (values <= field.nodata + margin)
     values[hits] = field.nodata - math.copysign(margin, field.nodata or -1)
     return values

@@ -55,7 +55,7 @@ class Resampler:
         parts = list(
             window.split(*(math.ceil(size / math.ceil(size / side)) for size in window[2:]))
         )
-        if is_separable:
+        if is_separable and max(self._plan.density) > 2:  # else no chunk is passed over
             parts = [piece for part in parts for piece in self._by_chunks(part)]
         valid = np.ones(cells.shape[1:], bool)
         while parts:
@@ -114,8 +114,8 @@ class Resampler:
             valid = self._keep(out, inside) & (True if valid is None else valid)
         if self._is_nearest:
             return valid
-        cols = points.cols.astype(float) + (points.col - area.col - points.nudge)
-        rows = points.rows.astype(float) + (points.row - area.row - points.nudge)
+        cols = points.cols + (points.col - area.col - points.nudge)
+        rows = points.rows + (points.row - area.row - points.nudge)
         spots, plan = Spots(cols, rows, across, down), self._plan
         nearest = Block(out, None if valid is None else np.broadcast_to(valid, out.shape[1:]))
         shown = np.ones(out.shape[1:], bool)

@@ -35,6 +35,8 @@ def test_linear_between_four_cells_is_the_general_convolution(dtype, nodata, is_
     _, height, width = cells.shape
     block = Block(cells, random.random((height, width)) < 0.9 if is_masked else None)
     cols, rows = random.uniform(0, width, (9, 11)), random.uniform(0, height, (9, 11))
+    is_single = seed % 2 and dtype.startswith("float")  # integers could then round the other way
+    cols, rows = (each.astype("f4" if is_single else "f8") for each in (cols, rows))
     at = rows.astype(int), cols.astype(int)
     raster = Raster(Grid(11, 9, IMAGE, None), (Field("a", dtype, nodata), Field("b", dtype)))
 
@@ -46,7 +48,9 @@ def test_linear_between_four_cells_is_the_general_convolution(dtype, nodata, is_
     quick = interpolated()
     with mock.patch.object(Spots, "is_narrow", False):
         general = interpolated()
-    np.testing.assert_allclose(quick.cells, general.cells, rtol=1e-12, atol=1e-12)
+    np.testing.assert_allclose(
+        quick.cells, general.cells, rtol=0, atol=3e-5 if is_single else 1e-12
+    )
     np.testing.assert_array_equal(quick.valid, general.valid)
 
 
