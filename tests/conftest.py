@@ -1,11 +1,15 @@
+from contextlib import closing
+
 import hypothesis
 import pytest
 
 from coverages.models import Token
+from coverages.raster.sources import scanner
 from coverages.raster.store import chunks
 
 from .support.files import SHARED, need
 from .support.server import Server
+from .support.stores import Bucket, WebStore, moto
 from .support.wcs import Wcs, add
 
 hypothesis.settings.register_profile(
@@ -76,3 +80,24 @@ def live(tmp_path_factory, rasters):
     server.serve(rasters)
     yield server
     server.close()
+
+
+@pytest.fixture
+def web_store():
+    with closing(WebStore()) as store:
+        yield store
+
+
+@pytest.fixture(scope="session")
+def s3_variables():
+    with moto() as variables:
+        yield variables
+
+
+@pytest.fixture
+def bucket(s3_variables, monkeypatch):
+    """Servers and scanners that start from now on inherit the way to it."""
+    for name, value in s3_variables.items():
+        monkeypatch.setenv(name, value)
+    scanner.stop()
+    return Bucket()

@@ -5,8 +5,9 @@ import os
 import shutil
 import tempfile
 
-for name in [name for name in os.environ if name.startswith("GRIDHOUSE_")]:
+for name in [name for name in os.environ if name.startswith(("GRIDHOUSE_", "AWS_"))]:
     del os.environ[name]
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["GRIDHOUSE_DATA"] = tempfile.mkdtemp(prefix="gridhouse-tests-")
 atexit.register(shutil.rmtree, os.environ["GRIDHOUSE_DATA"], ignore_errors=True)
 

@@ -9,6 +9,7 @@ from django.db import models
 from ..raster import model
 from ..raster.geometry.crs import known
 from ..raster.geometry.grid import Grid, Window
+from ..raster.remote.addresses import is_remote
 from ..raster.sources import source
 from ..raster.sources.fence import Fence
 from ..raster.text import number
@@ -80,7 +81,8 @@ class Source(models.Model):
 
     @staticmethod
     def located(stored: str) -> str:
-        return stored if stored.startswith("/") else os.path.join(settings.DATA_DIR, stored)
+        is_whole = stored.startswith("/") or is_remote(stored)
+        return stored if is_whole else os.path.join(settings.DATA_DIR, stored)
 
     @classmethod
     def of(cls, coverage: Coverage, file: source.Source, serial: int = 0) -> "Source":

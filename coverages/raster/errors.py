@@ -27,6 +27,10 @@ class StillWritten(Unusable):
     """A file that somebody is writing to."""
 
 
+class Unavailable(Unusable):
+    """A remote store that fails for now. Nothing is known of the file, so try again later."""
+
+
 class Damaged(Unusable):
     """A registered file that cannot be read. One that `is_harmful` must not be tried again."""
 

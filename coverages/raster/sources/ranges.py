@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import Damaged
+from ..remote import objects
 from .source import Source, Version
 
 
@@ -15,10 +16,16 @@ class Span(NamedTuple):
 
 def fetch(source: Source, version: Version, spans: Sequence[Span]) -> list[bytes]:
     """Ask for all that a block needs at once, within `guard.reading`."""
+    if source.is_remote:
+        _check(source, spans, version.stamp[0])
+        return objects.read(source.path, version.stamp[:2], spans)
     if source.fence:
         source.fence.check([source.path])
     with open(source.path, "rb", buffering=0) as file:
-        size = os.fstat(file.fileno()).st_size
-        if any(start < 0 or not 0 <= length <= size - start for start, length in spans):
-            raise Damaged("Its file is cut short.", source.path)
+        _check(source, spans, os.fstat(file.fileno()).st_size)
         return [os.pread(file.fileno(), length, start) for start, length in spans]
+
+
+def _check(source: Source, spans: Sequence[Span], size: int) -> None:
+    if any(start < 0 or not 0 <= length <= size - start for start, length in spans):
+        raise Damaged("Its file is cut short.", source.path)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ..errors import SourceChanged, Unusable
 from ..geometry.grid import Grid, Window
 from ..model import Field, Raster, Size
+from ..remote import addresses, objects
 from .fence import Fence
 from .names import without_gz
 from .zarr.folder import recent_look
@@ -43,7 +44,7 @@ def run_in(order: str) -> str:
 class Version(NamedTuple):
     """Of a file and its sidecars; empty when the file is gone."""
 
-    stamp: tuple[int, ...]  # sizes and modification times, which survive a move or a restore
+    stamp: tuple[int, ...]  # sizes, and modification times or ETags, which survive a restore
     changed: tuple[int, ...]  # ctimes, which tell even a copy with the same stamp apart
 
 
@@ -86,6 +87,10 @@ class Source:
     def rank(self) -> str:
         return self.order or self.path
 
+    @cached_property
+    def is_remote(self) -> bool:
+        return addresses.is_remote(self.path)
+
     @property
     def is_cube(self) -> bool:
         return self.driver == ECCODES and isinstance(self.bands[0], str)
@@ -104,12 +109,17 @@ class Source:
         """The file, and every sidecar that could give it other georeferencing."""
         if self.driver in (NETCDF, ZARR):
             return (self.path,)
+        if self.is_remote:  # to probe for others would take a fetch each
+            return tuple(dict.fromkeys((self.path, *self.sidecars)))
         return tuple(dict.fromkeys((self.path, *self.sidecars, *usual_sidecars(self.path))))
 
     def version(self) -> Version:
         if self.driver == ZARR:
             look = recent_look(self.path, self.stamp)
             return Version(look.stamp, look.changed)
+        if self.is_remote:
+            stamps = [objects.stamp(path) for path in self.watched]
+            return Version(sum(stamps, ()) if stamps[0] else (), ())
         stamp: list[int] = []
         changed: list[int] = []
         for path in self.watched:
