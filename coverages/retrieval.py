@@ -3,16 +3,25 @@
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
 from . import catalogue
 from .catalogue import Description, Viewer
 from .overviews import files, records
-from .raster.errors import Damaged, LevelLost, Refusal, SourceChanged, StillWritten, Unusable
+from .raster.errors import (
+    Damaged,
+    LevelLost,
+    Refusal,
+    SourceChanged,
+    StillWritten,
+    Unavailable,
+    Unusable,
+)
 from .raster.extraction import Extraction
 from .raster.model import Raster
+from .raster.remote import crowding
 from .raster.request import CoverageRequest
 from .raster.text import byte_size
 from .registration import refresh
@@ -21,6 +30,10 @@ from .registration.damage import note_damage
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
+
+
+class Outage(Refusal):
+    """Of a remote store. The same request may well succeed later."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +76,9 @@ def up_to_date(identifier: str, viewer: Viewer, work: Callable[[Description], T]
         for _ in range(4):
             [coverage] = catalogue.current().find([identifier], viewer)
             try:
-                return work(coverage)
+                first = coverage.store.sources.first
+                with crowding.seated(first.path) if first.is_remote else nullcontext():
+                    return work(coverage)
             except LevelLost as lost:
                 records.drop(coverage.pk, name=files.name_of(lost.path))
             except SourceChanged as change:
@@ -71,6 +86,10 @@ def up_to_date(identifier: str, viewer: Viewer, work: Callable[[Description], T]
                     refresh(coverage.pk, needed=change.path)
                 except StillWritten:
                     time.sleep(0.2)
+    except Unavailable as problem:
+        logger.warning("%s cannot be read for now: %s", identifier, problem)
+        text = f"The coverage '{identifier}' cannot be read for now. {problem} Try again shortly."
+        raise Outage("ServerBusy", text, identifier) from None
     except Unusable as problem:
         if isinstance(problem, Damaged):
             note_damage(problem)
@@ -98,9 +117,16 @@ def _has_changed(coverage: Description) -> bool:
     """For a coverage of one file. Those of a series or mosaic are checked as they are read."""
     try:
         sources = coverage.store.sources
-        return len(sources) == 1 and sources.first.current_stamp() not in ((), sources.first.stamp)
+        if len(sources) > 1:
+            return False
+        only = sources.first
+        if only.is_remote:
+            return crowding.briefly(only.path, only.current_stamp) not in ((), only.stamp)
+        return only.current_stamp() not in ((), only.stamp)
     except SourceChanged:
         return True
+    except Unusable:
+        return False
 
 
 def prepare(coverage: Description, request: CoverageRequest, site: str) -> Extraction:

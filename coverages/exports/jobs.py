@@ -34,6 +34,11 @@ def live_workers() -> QuerySet[Worker]:
     return Worker.objects.filter(heartbeat__gt=Now() - SILENCE)
 
 
+def due() -> QuerySet[Export]:
+    """The jobs that wait for a worker, rather than for a store to come back."""
+    return Export.objects.filter(status=Status.ACCEPTED, turn__lte=Now())
+
+
 def check_size(extraction: Extraction) -> None:
     limit = min(settings.EXPORT_LIMIT, settings.RESULT_SPACE)
     if extraction.cost > limit:
@@ -167,6 +172,7 @@ def retry(job: Export) -> bool:
         "started": None,
         "finished": None,
         "expires": None,
+        "turn": Now(),
     }
     was_ended = bool(ended.update(status=Status.ACCEPTED, heartbeat=Now(), **afresh))
     if was_ended:

@@ -7,25 +7,29 @@ import os
 import socket
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from celery import Task, shared_task
+from django.conf import settings
 from django.db import InterfaceError, OperationalError, connection
 from django.db.models import F
 from django.db.models.functions import Now
+from django.utils import timezone
 
 from ..catalogue import STAFF, Description
 from ..models import Export, Queue, Status, Worker
 from ..overviews import building
-from ..raster.errors import Refusal
+from ..raster.errors import Refusal, Unavailable
 from ..raster.request import CoverageRequest
-from ..retrieval import prepare, up_to_date
+from ..retrieval import Outage, prepare, up_to_date
 from . import jobs
 
 logger = logging.getLogger(__name__)
 
 OUTAGE = (OperationalError, InterfaceError)
+LONGEST_PAUSE = 30  # seconds between two attempts while a store fails
 
 
 def worker_name(pid: int) -> str:
@@ -57,7 +61,7 @@ def run(task: Task, pk: str) -> None:
 
 
 def _take_next(queue: str, worker: str) -> Export | None:
-    waiting = Export.objects.filter(queue=queue, status=Status.ACCEPTED)
+    waiting = jobs.due().filter(queue=queue)
     while job := waiting.order_by("turn", "created").first():
         if waiting.filter(pk=job.pk).update(  # of two workers, only one finds it waiting
             status=Status.RUNNING,
@@ -74,8 +78,7 @@ def _take_next(queue: str, worker: str) -> Export | None:
 
 def _end_turn(job: Export) -> None:
     """Sends the client's other jobs behind everybody else's."""
-    others = Export.objects.filter(queue=job.queue, client=job.client, status=Status.ACCEPTED)
-    others.update(turn=Now())
+    jobs.due().filter(queue=job.queue, client=job.client).update(turn=Now())
 
 
 def _insist(write: Callable[[], int], seconds: float = 30) -> int:
@@ -108,6 +111,8 @@ class _Attempt:
             raise  # not the job's fault; the sweep removes its file unless it was recorded
         except _Withdrawn:
             pass
+        except (Outage, Unavailable) as outage:
+            self._postpone(str(outage))
         except Refusal as refusal:
             self._fail(refusal.code, refusal.text)
         except OSError as error:
@@ -164,6 +169,15 @@ class _Attempt:
             except OUTAGE:  # the work needs no database, and the next report connects again
                 connection.close()
                 self._reported = time.monotonic() + 1
+
+    def _postpone(self, cause: str) -> None:
+        """The job waits for its store, and leaves the worker to others. A client cannot wait."""
+        job = self._job
+        if job.queue == Queue.WAITING or timezone.now() > job.created + settings.RESULT_LIFETIME:
+            self._fail("ServerBusy", cause)
+            return
+        turn = Now() + timedelta(seconds=min(2**job.attempt, LONGEST_PAUSE))
+        _insist(lambda: self._row.update(status=Status.ACCEPTED, progress=0, turn=turn))
 
     def _fail(self, code: str, text: str) -> None:
         jobs.remove_files(self._job.path.name)  # first: the database may share a full disk

@@ -53,7 +53,7 @@ def prompt(idle: Collection[str]) -> set[str]:
     Sends the jobs again, and returns the workers that even this has long failed to move.
     """
     rows = Worker.objects.filter(name__in=idle, task="")
-    waiting = Export.objects.filter(status=Status.ACCEPTED)
+    waiting = jobs.due()
     queues = set(rows.filter(queue__in=waiting.values("queue")).values_list("queue", flat=True))
     if queues and not health.broker_is_reachable():
         queues = set()

@@ -15,6 +15,7 @@ from typing import Any
 from django.conf import settings
 
 from coverages.exports import waiting
+from coverages.raster.remote import crowding
 from protocols import health
 from protocols.client import HAS_LEFT
 from protocols.ows.body import MAX_BODY, TOO_LARGE
@@ -22,7 +23,7 @@ from protocols.ows.body import MAX_BODY, TOO_LARGE
 from . import bodies
 from .threads import Threads
 
-THREADS = 16 + waiting.THREADS
+THREADS = 16 + waiting.THREADS + 2 * crowding.SEATS  # two stores may hang
 PATIENCE = 60  # seconds that a client may go without sending anything
 READER_PATIENCE = 300  # seconds that it may take over each chunk of an answer
 CHUNK = 2**20

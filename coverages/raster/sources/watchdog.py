@@ -6,12 +6,14 @@ Whatever supervises the process starts another.
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from ..errors import Damaged
+from ..remote.addresses import is_remote
 
 logger = logging.getLogger(__name__)
 
@@ -19,8 +21,27 @@ OPENING, READING = 15, 300  # seconds
 
 on_hang: list[Callable[[Damaged], None]] = []
 
-_reads: dict[tuple[str, object], list[float]] = {}  # the seconds that each has left
+_reads: set["_Read"] = set()
 _watcher: threading.Thread | None = None
+
+
+class _Read:
+    """The wait for a remote store has its own limits, so there only processor time counts."""
+
+    def __init__(self, path: str, seconds: float) -> None:
+        self.path, self.left = path, seconds
+        self._clock, self._worked = None, 0.0
+        if is_remote(path) and sys.platform == "linux":
+            self._clock = time.pthread_getcpuclockid(threading.get_ident())
+            self._worked = time.thread_time()
+
+    def tick(self) -> None:
+        if self._clock is not None:
+            with suppress(OSError):  # its thread has just ended
+                before, self._worked = self._worked, time.clock_gettime(self._clock)
+                self.left -= self._worked - before
+        elif not is_remote(self.path):
+            self.left -= 1
 
 
 @contextmanager
@@ -29,22 +50,22 @@ def watching(path: str, seconds: float) -> Iterator[None]:
     if not (_watcher and _watcher.is_alive()):  # it does not survive a fork
         _watcher = threading.Thread(target=_watch, daemon=True)
         _watcher.start()
-    key = path, object()
-    _reads[key] = [seconds]
+    read = _Read(path, seconds)
+    _reads.add(read)
     try:
         yield
     finally:
-        del _reads[key]
+        _reads.remove(read)
 
 
 def _watch() -> None:
     """Counts its own ticks, so that a process which was suspended blames no file."""
     while threading.current_thread() is _watcher:
         time.sleep(1)
-        for (path, _), left in _reads.copy().items():
-            left[0] -= 1
-            if left[0] < 0:
-                _give_up(path)
+        for read in _reads.copy():
+            read.tick()
+            if read.left < 0:
+                _give_up(read.path)
 
 
 def _give_up(path: str) -> None:
