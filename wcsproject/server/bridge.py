@@ -23,7 +23,7 @@ from protocols.ows.body import MAX_BODY, TOO_LARGE
 from . import bodies
 from .threads import Threads
 
-THREADS = 16 + waiting.THREADS + 2 * crowding.SEATS  # two stores may hang
+THREADS = 16 + waiting.THREADS
 PATIENCE = 60  # seconds that a client may go without sending anything
 READER_PATIENCE = 300  # seconds that it may take over each chunk of an answer
 CHUNK = 2**20
@@ -32,7 +32,7 @@ CHUNK = 2**20
 class Bridge:
     def __init__(self, application: Callable[..., Any]) -> None:
         self._application = application
-        self._threads = Threads(THREADS)
+        self._threads = Threads(THREADS, spare=crowding.taken)
         self._health_threads = Threads(8)  # it must answer when all the others are stuck
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:

@@ -22,8 +22,9 @@ _Inbox = SimpleQueue[_Task]
 class Threads:
     """All but `_work` runs on the event loop."""
 
-    def __init__(self, limit: int) -> None:
-        self._limit = limit
+    def __init__(self, limit: int, spare: Callable[[], int] = lambda: 0) -> None:
+        """`spare` counts the threads that only wait, and so leave room for others."""
+        self._limit, self._spare = limit, spare
         self._waiting: deque[tuple[float, _Task]] = deque()
         self._busy: dict[_Inbox, float] = {}  # since when, the latest last
         self._idle: list[_Inbox] = []  # the last one used is the warm one
@@ -37,7 +38,7 @@ class Threads:
 
     def _dispatch(self) -> None:
         now = time.monotonic()
-        while self._waiting and len(self._busy) < self._limit:
+        while self._waiting and len(self._busy) < self._limit + self._spare():
             queued, task = self._waiting[0]
             delay = min(queued, next(reversed(self._busy.values()), 0)) + HEAD_START - now
             if delay > 0:
