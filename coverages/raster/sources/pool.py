@@ -32,6 +32,12 @@ class Pool:
         finally:
             self._give_back(key, handle)
 
+    def close(self) -> None:
+        """The handles that are not lent."""
+        with self._returned:
+            while self._idle:
+                self._pop(next(iter(self._idle)), 0).close()
+
     def _take(self, key: Hashable) -> Any:
         with self._returned:
             # A warm handle soon is better than a cold one now.

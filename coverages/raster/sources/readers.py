@@ -7,7 +7,8 @@ import numpy as np
 
 from ..geometry.crs import Crs
 from ..model import Block, Cells, Mask, Size
-from .gdal import contents
+from ..remote import addresses, objects
+from .gdal import contents, remote
 from .gdal import read as gdal_read
 from .grib import framing
 from .grib import read as grib_read
@@ -46,9 +47,23 @@ READERS = {
 
 
 def reader_for(path: str) -> Reader:
+    if addresses.is_remote(path):
+        return _remote_reader(path)
     if grid_header(path):
         return GDAL
     return next((reader for reader in READERS.values() if reader.recognises(path)), GDAL)
+
+
+def _remote_reader(address: str) -> Reader:
+    if not (stamp := objects.stamp(address)):
+        return READERS[ZARR]  # whose store is no object itself
+    [start] = objects.read(address, stamp, [(0, min(stamp[0], 1024))])
+    if remote.recognises(start):
+        return GDAL
+    for driver in (NETCDF, ECCODES):
+        if READERS[driver].recognises(address):
+            return READERS[driver]
+    raise remote.refusal(address, start)
 
 
 def scan(path: str, crs: Crs | None, reading: Reading) -> list[Scan]:

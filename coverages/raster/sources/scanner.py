@@ -12,6 +12,7 @@ from typing import Any
 
 from ..errors import Damaged, Unusable
 from ..geometry.crs import Crs
+from ..remote import addresses
 from . import progress
 from .fence import Fence
 from .source import Reading, Scan
@@ -34,9 +35,11 @@ def scan(
     reading: Reading = Reading.AS_FITS,
 ) -> list[Scan]:
     """The rasters in a file. `crs` overrides the file's own."""
-    seconds = SECONDS + look(path).files // 10_000  # of a Zarr store
-    with suppress(OSError):
-        seconds += os.path.getsize(path) // 10**7
+    seconds = SECONDS
+    if not addresses.is_remote(path):
+        seconds += look(path).files // 10_000  # of a Zarr store
+        with suppress(OSError):
+            seconds += os.path.getsize(path) // 10**7
     with _slots:
         child = _take()
         outcome = child.ask((path, crs, fence, reading), seconds)

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from ..errors import StillWritten, Unusable
+from ..errors import SourceChanged, StillWritten, Unusable
 from ..geometry.crs import Crs
+from ..remote import addresses, objects
 from ..text import printable
 from .fence import Fence
 from .names import grid_header
@@ -21,6 +22,8 @@ from .zarr.folder import is_store
 
 def scan_here(path: str, crs: Crs | None, fence: Fence | None, reading: Reading) -> list[Scan]:
     """For `scanner`'s children."""
+    if addresses.is_remote(path):
+        return _scan_remote(path, crs, reading)
     if fence:
         fence.check((path, *usual_sidecars(path)))
     if not (is_store(path) or os.path.isfile(grid_header(path) or path)):
@@ -37,6 +40,23 @@ def scan_here(path: str, crs: Crs | None, fence: Fence | None, reading: Reading)
         fence.check(scans[0].source.watched)
     noted: dict[str, Any] = {"stamp": stamp, "scanned": ctime, "fence": fence}
     return [_completed(found, noted) for found in scans]
+
+
+def _scan_remote(address: str, crs: Crs | None, reading: Reading) -> list[Scan]:
+    """No fence applies, since an object has no links. A reader may stamp its sources itself."""
+    try:
+        before = objects.stamp(address, 0)
+        if not (before or is_store(address)):
+            raise Unusable("There is no such file.")
+        if before and not before[0]:
+            raise Unusable("The file is empty.")
+        scans = scan(address, crs, reading)
+        stamp = scans[0].source.stamp or scans[0].source.current_stamp()
+        if before and stamp[:2] != before:
+            raise SourceChanged(address)
+    except SourceChanged:
+        raise StillWritten("The file was replaced while it was read. Try again.") from None
+    return [_completed(found, {"stamp": stamp}) for found in scans]
 
 
 def _completed(found: Scan, noted: dict[str, Any]) -> Scan:

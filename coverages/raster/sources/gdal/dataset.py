@@ -23,7 +23,7 @@ DRIVERS = [
     *("AAIGrid", "GRASSASCIIGrid", "GSAG", "GSBG", "GS7BG", "SAGA", "RST", "PCRaster"),
     *("SRTMHGT", "DTED", "USGSDEM", "ENVI", "EHdr", "RRASTER", "GTX", "MBTiles"),
 ]
-_TIFF = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
+TIFF = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 
 # Listing a folder of thousands of tiles at each open costs more than probing for sidecars.
 os.environ.setdefault("GDAL_DISABLE_READDIR_ON_OPEN", "TRUE")
@@ -65,7 +65,7 @@ def _not_opened(path: str) -> Unusable:
         return Unusable("It holds vector tiles, or is damaged. Only tiles of images are served.")
     if b"<VRTDataset" in start:
         return Unusable("A VRT only points to other files. Add those, with --mosaic or --series.")
-    if start.startswith(_TIFF):
+    if start.startswith(TIFF):
         return Unusable("This TIFF is damaged or incomplete. Copy it again.")
     return NotRaster("This is not a raster in a known format. Convert it to GeoTIFF.")
 
@@ -78,7 +78,7 @@ def _refuse_references(dataset: DatasetReader, path: str) -> None:
         start = vsi.start(path + suffix, 4)
         if start is not None or os.path.exists(path + suffix):
             try:
-                if start not in _TIFF:
+                if start not in TIFF:
                     raise Unusable
                 with inspect(path + suffix):
                     pass

@@ -17,19 +17,17 @@ from ...text import byte_size
 from ..names import WORLD_FILES, without_gz
 from ..source import Source
 from . import vsi
+from .texts import MARKS, TEXTS, encoding, is_marked
 
 MAX_COPY = 2**30
 
 _GZIP = b"\x1f\x8b"
-_UTF16 = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
-_MARKS = codecs.BOM_UTF8, *_UTF16
 
 _AFTER_NAME = (".aux.xml", ".ovr", ".msk", ".hdr", ".aux", ".vat.dbf", ".vat.cpg")
 _AFTER_STEM = (
     *(".prj", ".hdr", ".clr", ".stx", ".rdc", ".ref", ".smp", ".sgrd"),
     *(".gri", ".ige", ".aux", ".rrd", *WORLD_FILES),
 )
-_TEXTS = (".xml", ".prj", ".hdr", ".clr", ".rdc", ".sgrd", *WORLD_FILES)
 _FOUND_IN_UPPER_CASE = (".prj", ".hdr", ".ovr", ".msk", ".aux", *WORLD_FILES)
 
 
@@ -73,7 +71,7 @@ class Location:
         own = self.name.removeprefix(self.stem)
         suffix = without_gz(own)
         is_packed = suffix != own and start.startswith(_GZIP)
-        needs_copies = suffix != own or (start.startswith(_MARKS) and _is_text(start))
+        needs_copies = suffix != own or is_marked(start)
         found: dict[str, str] = {}
         for prefix, endings in (("", _AFTER_STEM), (suffix, _AFTER_NAME)):
             for ending in endings:
@@ -85,7 +83,7 @@ class Location:
                     if ending == ".hdr" and re.search(rb"file compression\s*=\s*1", text):
                         return self  # ENVI unpacks its own
                     found[spelling.lower()] = spelling
-                    needs_copies |= ending.endswith(_TEXTS) and text.startswith(_MARKS)
+                    needs_copies |= ending.endswith(TEXTS) and text.startswith(MARKS)
                     needs_copies |= spelling != spellings[0] and ending not in _FOUND_IN_UPPER_CASE
                     break
         return replace(self, endings=(own, *found.values())) if needs_copies else self
@@ -100,7 +98,7 @@ class Location:
             stem = os.path.join(folder, os.path.basename(self.stem))
             copies = [stem + without_gz(ending).lower() for ending in self.endings]
             for ending, copy in zip(self.endings, copies, strict=True):
-                self._copy(self.stem + ending, copy, copy == copies[0] or copy.endswith(_TEXTS))
+                self._copy(self.stem + ending, copy, copy == copies[0] or copy.endswith(TEXTS))
             yield copies[0]
 
     def _copy(self, name: str, copy: str, may_be_text: bool) -> None:
@@ -109,7 +107,7 @@ class Location:
         start = vsi.start(name) or b""
         is_packed = name != without_gz(name) and start.startswith(_GZIP)
         with file:
-            if not (self.entry or is_packed or start.startswith(_MARKS)):
+            if not (self.entry or is_packed or start.startswith(MARKS)):
                 os.symlink(name, copy)
                 return
             try:
@@ -118,19 +116,12 @@ class Location:
                 raise Unusable("This .gz file is damaged or incomplete. Copy it again.") from None
 
 
-def _is_text(start: bytes) -> bool:
-    """Raw cells can begin with the same bytes as a byte-order mark."""
-    encoding = "utf-16" if start.startswith(_UTF16) else "utf-8-sig"
-    return re.fullmatch(r"[\t\r\n -~]+", start[:64].decode(encoding, "replace")) is not None
-
-
 def _write(file: IO[bytes] | gzip.GzipFile, copy: str, may_be_text: bool) -> None:
     decoder = None
     with open(copy, "xb") as written:
         for index, piece in enumerate(iter(partial(file.read, 2**20), b"")):
-            if not index and may_be_text and piece.startswith(_MARKS) and _is_text(piece):
-                encoding = "utf-16" if piece.startswith(_UTF16) else "utf-8-sig"
-                decoder = codecs.getincrementaldecoder(encoding)("replace")
+            if not index and may_be_text and is_marked(piece):
+                decoder = codecs.getincrementaldecoder(encoding(piece))("replace")
             written.write(decoder.decode(piece).encode() if decoder else piece)
             if written.tell() > MAX_COPY:
                 raise Unusable(

@@ -1,6 +1,5 @@
 """The classes and descriptive tags of a file that GDAL reads."""
 
-import os
 from dataclasses import replace
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -31,7 +30,7 @@ def with_meaning(scan: Scan, dataset: DatasetReader, location: Location) -> Scan
     handed_down = tuple(pair for pair in shared if pair[0].lower() in inherited)
 
     source, dbase = scan.source, _dbase_beside(location.name)
-    if dbase and os.path.lexists(code_page := tables.code_page_file(dbase)):
+    if dbase and vsi.is_file(code_page := tables.code_page_file(dbase)):
         source = replace(source, sidecars=(*source.sidecars, code_page))
 
     bands, fields = _bands(dataset), []

@@ -1,6 +1,8 @@
 """Cells of a registered file, through GDAL."""
 
+import atexit
 import itertools
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,18 @@ from ...errors import Damaged, Unusable
 from ...model import Cells, Mask
 from .. import guard
 from ..pool import Pool
-from ..source import Selection, Source
+from ..source import Selection, Source, Version
 from .dataset import ERRORS, has_mask
 from .location import Location
+from .mounts import Mount
 
 _pool = Pool(128)
 _copies = Pool(16)  # each holds on to temporary files
+atexit.register(_pool.close)  # GDAL would close a remote file when Python has gone
+
+
+class _Remote(DatasetReader):  # type: ignore[misc]
+    mount: Mount
 
 
 def read(selection: Selection, out: Cells) -> Mask | None:
@@ -28,7 +36,8 @@ def read(selection: Selection, out: Cells) -> Mask | None:
     try:
         with (
             guard.reading(source, selection.version),
-            pool.borrow(key, lambda: _open(source, overview)) as dataset,
+            pool.borrow(key, lambda: _open(source, selection.version, overview)) as dataset,
+            _checked(dataset),
         ):
             is_masked = selection.with_mask and has_mask(dataset)
             valid = np.zeros(out.shape[1:], bool) if is_masked else None
@@ -53,10 +62,12 @@ def _runs(selection: Selection) -> list[slice]:
     return [slice(some[0], some[-1] + 1) for some in blocks]
 
 
-def _open(source: Source, overview: int | None) -> DatasetReader:
+def _open(source: Source, version: Version, overview: int | None) -> DatasetReader:
     options: dict[str, Any] = {} if overview is None else {"overview_level": overview}
     if source.driver == "GTiff":  # the catalogue has the CRS, and parsing it is slow
         options["georef_sources"] = "NONE"
+    if source.is_remote:
+        return _open_remote(source, version, options)
     location = Location.of(source)
     with guard.opening(source), rasterio.Env():
         try:
@@ -69,3 +80,16 @@ def _open(source: Source, overview: int | None) -> DatasetReader:
             if isinstance(error, ERRORS):
                 raise
             raise Unusable(f"Its file cannot be unpacked: {error.strerror}.") from None
+
+
+def _open_remote(source: Source, version: Version, options: dict[str, Any]) -> DatasetReader:
+    stamps = {path: version.stamp[2 * at : 2 * at + 2] for at, path in enumerate(source.watched)}
+    mount = Mount(source.path, stamps)
+    with mount.checked(), rasterio.Env():
+        dataset = _Remote(mount.name, driver=source.driver, **options)
+    dataset.mount = mount
+    return dataset
+
+
+def _checked(dataset: DatasetReader) -> AbstractContextManager[None]:
+    return dataset.mount.checked() if isinstance(dataset, _Remote) else nullcontext()

@@ -21,7 +21,7 @@ from ..names import WORLD_FILES
 from ..notes import not_served
 from ..source import Scan, Source
 from . import dataset as gdal
-from . import int64, text_grids, vsi
+from . import int64, mounts, text_grids, vsi
 from .location import Location
 from .meaning import with_meaning
 
@@ -45,10 +45,7 @@ def scan_raster(location: Location, name: str, crs: Crs | None) -> Scan:
             raise Unusable("Its cells are complex numbers. Split them into real bands first.")
         notes = (*text_grids.check(dataset), *_pages(dataset))
         grid = _grid(dataset, crs)
-        # A file that was cut short fails at its last cell.
-        dataset.read(
-            dataset.count, window=((grid.height - 1, grid.height), (grid.width - 1, grid.width))
-        )
+        _check_end(dataset)
         if dataset.count > 1 and not all(dataset.mask_flag_enums):
             raise Unusable(
                 "Each band has a mask of its own, and a coverage has one. "
@@ -75,6 +72,18 @@ def scan_raster(location: Location, name: str, crs: Crs | None) -> Scan:
             block=dataset.block_shapes[0][::-1],
         )
         return with_meaning(Scan(raster, source, notes=notes), dataset, location)
+
+
+def _check_end(dataset: DatasetReader) -> None:
+    """A file that was cut short fails at its last cell. A remote TIFF's table spares that fetch."""
+    row, col, band = dataset.height - 1, dataset.width - 1, dataset.count
+    if dataset.driver == "GTiff" and dataset.name.startswith(mounts.PREFIX):
+        down, across = dataset.block_shapes[-1]
+        keys = (f"BLOCK_{each}_{col // across}_{row // down}" for each in ("OFFSET", "SIZE"))
+        start, length = (int(dataset.get_tag_item(key, "TIFF", bidx=band) or 0) for key in keys)
+        if length and start + length <= (mounts.size(dataset.name) or 0):
+            return
+    dataset.read(band, window=((row, row + 1), (col, col + 1)))
 
 
 def _sidecars(dataset: DatasetReader, location: Location) -> tuple[str, ...]:
@@ -145,13 +154,17 @@ def _check_world_file(content: bytes) -> None:
 
 def _crs(dataset: DatasetReader, stem: str) -> Crs:
     """The file's own, unless that is missing or a placeholder and a .prj lies beside it."""
-    prj = _sidecar(stem, ".prj")
-    if not dataset.crs:
-        return _prj(prj)
-    text = dataset.crs.to_wkt(version="WKT2_2019")
-    is_on_globe = dataset.crs.is_geographic or dataset.crs.is_projected
-    is_placeholder = not is_on_globe or text.split('"')[1].lower() in _PLACEHOLDERS
-    return _prj(prj) if is_placeholder and prj is not None else identify(text)
+    prj = None if has_own_crs(dataset) else _sidecar(stem, ".prj")
+    if prj is None and dataset.crs:
+        return identify(dataset.crs.to_wkt(version="WKT2_2019"))
+    return _prj(prj)
+
+
+def has_own_crs(dataset: DatasetReader) -> bool:
+    crs = dataset.crs
+    if not (crs and (crs.is_geographic or crs.is_projected)):
+        return False
+    return crs.to_wkt(version="WKT2_2019").split('"')[1].lower() not in _PLACEHOLDERS
 
 
 def _prj(content: bytes | None) -> Crs:

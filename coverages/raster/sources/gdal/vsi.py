@@ -9,12 +9,15 @@ from typing import IO, Any
 
 import rasterio._base
 
+from . import mounts
+
 _GDAL = ctypes.CDLL(rasterio._base.__file__)  # reaches the very GDAL that rasterio has loaded
 _open = ctypes.CFUNCTYPE(c_void_p, c_char_p, c_char_p)(("VSIFOpenL", _GDAL))
 _read = ctypes.CFUNCTYPE(c_size_t, c_void_p, c_size_t, c_size_t, c_void_p)(("VSIFReadL", _GDAL))
 _close = ctypes.CFUNCTYPE(c_int, c_void_p)(("VSIFCloseL", _GDAL))
 
 _ZIP = "/vsizip/"
+_VIRTUAL = _ZIP, mounts.PREFIX
 
 
 def in_zip(path: str, entry: str) -> str:
@@ -27,7 +30,7 @@ def in_zip(path: str, entry: str) -> str:
 
 
 def open_file(name: str) -> IO[bytes] | None:
-    if not name.startswith(_ZIP):
+    if not name.startswith(_VIRTUAL):
         is_there = os.access(name, os.F_OK)  # most sidecars are not, and this says so quickest
         return open(name, "rb") if is_there and os.path.isfile(name) else None
     handle = _open(os.fsencode(name), b"rb")
@@ -35,7 +38,7 @@ def open_file(name: str) -> IO[bytes] | None:
 
 
 def is_file(name: str) -> bool:
-    return start(name, 0) is not None if name.startswith(_ZIP) else os.path.isfile(name)
+    return start(name, 0) is not None if name.startswith(_VIRTUAL) else os.path.isfile(name)
 
 
 def start(name: str, size: int = 1024) -> bytes | None:
