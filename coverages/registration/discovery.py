@@ -6,24 +6,31 @@ from pathlib import Path
 
 from django.conf import settings
 
+from ..raster.remote import addresses
 from ..raster.sources.names import RASTERS, VECTORS, grid_header, is_hidden, is_sidecar
 from ..raster.sources.zarr.folder import METADATA, is_store
+from .prefixes import files_at
 
-__all__ = ["RASTERS", "files_in", "is_sidecar"]
+__all__ = ["RASTERS", "files_in", "is_sidecar", "spelled"]
 
 
 def files_in(
     paths: Iterable[str | Path], passed_over: dict[str, str] | None = None
 ) -> dict[str, bool]:
-    """Each file's absolute path, and whether it was named rather than found in a folder.
+    """Each file's path or address, and whether it was named rather than found in a folder.
 
     An ArcInfo grid and a Zarr store count as files. `passed_over` gains the folders that were not
     entered, each with the reason.
     """
     files: dict[str, bool] = {}
-    named = [Path(path).expanduser() for path in paths]
+    named = list(map(spelled, paths))
+    passed_over = {} if passed_over is None else passed_over
     for path in named:
-        if path.suffix.lower() == ".adf" and grid_header(str(path.parent)):
+        if isinstance(path, str):
+            if len(named) == 1 or not is_sidecar(path) or path.endswith(METADATA):
+                for found, was_named in files_at(path, passed_over).items():
+                    files[found] = was_named or files.get(found, False)
+        elif path.suffix.lower() == ".adf" and grid_header(str(path.parent)):
             files[str(path.parent.resolve())] = True
         elif grid_header(str(path)):
             files[str(path.resolve())] = True
@@ -33,13 +40,19 @@ def files_in(
             named_as = path.parent.resolve() / path.name if path.is_symlink() else path.resolve()
             files[str(named_as)] = True
         elif path.is_dir():
-            for found in _walk(path.resolve(), {} if passed_over is None else passed_over):
+            for found in _walk(path.resolve(), passed_over):
                 files.setdefault(found, False)
         elif len(named) == 1 or not is_sidecar(path.name):  # a shell's * brings sidecars along
             # A link keeps its own name, so that it can be pointed at a newer file.
             is_meant = len(named) == 1 or not path.name.lower().endswith(VECTORS)
             files[str(path.parent.resolve() / path.name)] = is_meant
     return files
+
+
+def spelled(path: str | Path) -> str | Path:
+    """An address stays text, since a Path would mangle it."""
+    text = str(path)
+    return addresses.checked(text) if addresses.is_address(text) else Path(path).expanduser()
 
 
 def _walk(top: Path, passed_over: dict[str, str]) -> Iterator[str]:

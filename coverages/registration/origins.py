@@ -9,6 +9,7 @@ from django.db import transaction
 from ..models import Coverage, Origin, Sighting, Source, Watch
 from ..raster.sources.names import grid_header
 from ..raster.sources.zarr.folder import is_store
+from .discovery import spelled
 from .options import Options
 from .outcome import Outcome, Verdict
 
@@ -20,10 +21,8 @@ BATCH = 500
 @transaction.atomic
 def remember(paths: Iterable[str | Path], options: Options, outcomes: list[Outcome]) -> None:
     """Notes the folders among `paths`, after `register` has been through them."""
-    named = [Path(path).expanduser() for path in paths]
-    folders = [path.resolve() for path in named if path.is_dir() and not grid_header(str(path))]
-    folders = [each for each in folders if not is_store(str(each))]
-    folders = [each for each in folders if not each.is_relative_to(settings.UPLOADS_DIR)]
+    files = {each.path for each in outcomes}
+    folders = [folder for path in paths if (folder := _as_folder(spelled(path), files))]
     served = [each for each in outcomes if each.is_served]
     if options.joins or options.replace:
         if coverage := _made(served):
@@ -33,13 +32,25 @@ def remember(paths: Iterable[str | Path], options: Options, outcomes: list[Outco
     see_as_single(each.path for each in served)
 
 
+def _as_folder(path: str | Path, files: set[str]) -> str | None:
+    if isinstance(path, str):
+        folder = path.removesuffix("/")
+        is_prefix = folder not in files and (
+            folder != path or any(is_below(file, [folder]) for file in files)
+        )
+        return folder if is_prefix else None
+    if not path.is_dir() or grid_header(str(path)) or is_store(str(path)):
+        return None
+    return None if path.resolve().is_relative_to(settings.UPLOADS_DIR) else str(path.resolve())
+
+
 def _made(served: list[Outcome]) -> Coverage | None:
     coverage = Coverage.objects.filter(identifier=served[0].identifier).first() if served else None
     return coverage and main_of(coverage)
 
 
 def _remember_joined(
-    coverage: Coverage, folders: list[Path], options: Options, served: list[Outcome]
+    coverage: Coverage, folders: list[str], options: Options, served: list[Outcome]
 ) -> None:
     if options.replace:
         coverage.origins.all().delete()
@@ -52,7 +63,7 @@ def _remember_joined(
         watch(coverage)
 
 
-def _remember_single(folders: list[Path], options: Options, served: list[Outcome]) -> None:
+def _remember_single(folders: list[str], options: Options, served: list[Outcome]) -> None:
     for folder in folders:
         origin = _note(None, folder, options)
         if options.watch:
@@ -62,8 +73,8 @@ def _remember_single(folders: list[Path], options: Options, served: list[Outcome
             watch(Coverage.objects.get(identifier=identifier))
 
 
-def _note(coverage: Coverage | None, folder: Path, options: Options) -> Origin:
-    path = Source.stored(str(folder))
+def _note(coverage: Coverage | None, folder: str, options: Options) -> Origin:
+    path = Source.stored(folder)
     origin = Origin.objects.filter(coverage=coverage, path=path).first()
     origin = origin or Origin(coverage=coverage, path=path, is_fenced=True)
     origin.is_fenced &= options.fence is not None

@@ -10,6 +10,8 @@ from ..models import Coverage, Source
 from ..raster.errors import Unusable
 from ..raster.joining.join import join
 from ..raster.joining.rules import Rules
+from ..raster.remote.addresses import is_remote, plain_path
+from ..raster.sources.names import without_gz
 from ..raster.sources.source import Scan
 from ..raster.text import ncname, unique
 from . import rows
@@ -63,7 +65,7 @@ def refuse_taken(identifier: str) -> None:
 
 
 def _revisit(path: str, coverage: Coverage, given: dict[str, Any]) -> Outcome:
-    if not Path(path).exists():
+    if not (is_remote(path) or Path(path).exists()):
         raise Unusable("There is no such file.")
     if coverage.is_joined:  # it is served already, as a part
         return Outcome(path, Verdict.UNCHANGED, coverage.identifier)
@@ -110,4 +112,4 @@ def _create(scan: Scan, is_first: bool, options: Options, given: dict[str, Any])
 
 def stem(path: str) -> str:
     """dem.asc.gz is dem."""
-    return Path(path[:-3] if path.lower().endswith(".gz") else path).stem
+    return Path(without_gz(plain_path(path))).stem

@@ -46,6 +46,14 @@ def origin(address: str) -> str:
     return "/".join(address.split("/", 3)[:3])
 
 
+def plain_path(path: str) -> str:
+    """What names and dates are taken from: a file's path, or an object's within its store."""
+    if not is_remote(path):
+        return path
+    within = path.removeprefix(origin(path))
+    return within if path.startswith("s3://") else unquote(within)
+
+
 def roots() -> list[str]:
     return [checked(each) for each in os.environ.get(ROOTS, "").split()]
 
