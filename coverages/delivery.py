@@ -16,6 +16,8 @@ from .fairness import Holder
 from .raster.errors import SourceChanged
 from .raster.extraction import Extraction, Parts
 from .raster.request import CoverageRequest
+from .raster.sources.source import Source
+from .raster.store import ahead
 from .retrieval import Client, prepare, too_large, up_to_date
 
 
@@ -92,8 +94,11 @@ def _stamps(coverage: Description, extraction: Extraction) -> list[tuple[int, ..
     """A kept answer reads no source, so its sources are checked here."""
     stamps = []
     plan = extraction.plan
-    for source in coverage.store.under(plan.bands, plan.steps, plan.surroundings):
-        stamps.append(source.current_stamp())
-        if stamps[-1] not in ((), source.stamp):
+    sources = coverage.store.under(plan.bands, plan.steps, plan.surroundings)
+    for source, stamp in zip(sources, ahead.each(Source.current_stamp, sources), strict=True):
+        stamps.append(stamp)
+        if stamp not in ((), source.stamp):
             raise SourceChanged(source.path)
+        if period := source.period():
+            stamps.append((period,))
     return stamps

@@ -7,10 +7,11 @@ import threading
 import time
 from bisect import bisect_right
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import NamedTuple
+from urllib.parse import quote
 
 from ..errors import SourceChanged, Unavailable, Unusable
 from . import addresses, s3, web
@@ -41,14 +42,34 @@ def stamp(address: str, max_age: float = FRESH) -> Stamp:
         return known
     size = 1 if known else HEAD
     reply = web.get(address, size, f"0-{size - 1}")
-    found = _note(address, _stamp_of(reply), started)
+    found = _note(address, stamp_of(reply), started)
     if not known and reply.status == 206:
-        _check_range(reply, 0, min(size, found[0]))
-        with _lock:
-            _heads[address, found] = reply.body
-            if len(_heads) > 256:
-                _heads.popitem(last=False)
+        check_range(reply, 0, min(size, found[0]))
+        _keep_head(address, found, reply.body)
     return found
+
+
+def stamp_if_shown(address: str, max_age: float = FRESH) -> Stamp:
+    """Many stores deny access to what is not there."""
+    try:
+        return stamp(address, max_age)
+    except Unusable as problem:
+        if str(problem) != s3.DENIED:
+            raise
+        return ()
+
+
+def adopt(address: str, version: Stamp, head: bytes) -> None:
+    """What another process has just seen."""
+    _note(address, version, time.monotonic())
+    _keep_head(address, version, head)
+
+
+def _keep_head(address: str, version: Stamp, head: bytes) -> None:
+    with _lock:
+        _heads[address, version] = head
+        if len(_heads) > 256:
+            _heads.popitem(last=False)
 
 
 def read(address: str, version: Stamp, spans: Sequence[tuple[int, int]]) -> list[bytes]:
@@ -85,6 +106,19 @@ def listing(prefix: str, *, is_deep: bool = True) -> Iterator[Entry]:
                 yield Entry(address, version, each["LastModified"].timestamp())
 
 
+def folders(prefix: str) -> list[str]:
+    """Those right below a prefix in S3, each with its closing slash."""
+    bucket, start = s3.split(prefix)
+    with s3.errors():
+        pages = s3.client(bucket).get_paginator("list_objects_v2")
+        found = pages.paginate(Bucket=bucket, Prefix=start, Delimiter="/").search("CommonPrefixes")
+        return [f"s3://{bucket}/{each['Prefix']}" for each in found if each]
+
+
+def child(folder: str, key: str) -> str:
+    return f"{folder}/{key if folder.startswith('s3://') else quote(key)}"
+
+
 def threads(address: str) -> ThreadPoolExecutor:
     """Each store has its own, so that a slow one holds up no other. Give them only fetches."""
     return _threads(addresses.origin(address), os.getpid())
@@ -101,29 +135,33 @@ def _fetch(address: str, version: Stamp, start: int, length: int) -> bytes:
     if reply.status == 416:  # it has shrunk, to some size that the reply need not tell
         _seen.pop(address, None)
         raise SourceChanged(address)
-    if _note(address, _stamp_of(reply), started) != version:
+    if _note(address, stamp_of(reply), started) != version:
         raise SourceChanged(address)
-    _check_range(reply, start, length)
+    check_range(reply, start, length)
     return reply.body
 
 
-def _check_range(reply: web.Reply, start: int, length: int) -> None:
+def check_range(reply: web.Reply, start: int, length: int) -> None:
     is_placed = reply.headers["content-range"].startswith(f"bytes {start}-{start + length - 1}/")
     if not is_placed or len(reply.body) != length:
         raise Unavailable("Its store sends other bytes than were asked for.")
 
 
-def _stamp_of(reply: web.Reply) -> Stamp:
+def stamp_of(reply: web.Reply) -> Stamp:
     if reply.status != 206:
         return () if reply.status == 404 else (0, 0)
     size = re.fullmatch(r"bytes \d+-\d+/(\d{1,18})", reply.headers.get("content-range", ""))
-    tag = reply.headers.get("etag") or reply.headers.get("last-modified")
+    return stamp_from(int(size[1]) if size else 0, reply.headers)
+
+
+def stamp_from(size: int, headers: Mapping[str, str]) -> Stamp:
+    tag = headers.get("etag") or headers.get("last-modified")
     if not (size and tag):
         raise Unusable(
             "Its server gives no size, or neither an ETag nor a date, so a change could not be "
             "noticed. Serve it with one that does."
         )
-    return int(size[1]), _digest(tag)
+    return size, _digest(tag)
 
 
 def _digest(tag: str) -> int:

@@ -13,6 +13,7 @@ from ..geometry.crs import Crs
 from ..remote import addresses, objects
 from ..text import printable
 from .fence import Fence
+from .glance import Glance
 from .names import grid_header
 from .readers import scan
 from .source import Reading, Scan, stored_as, usual_sidecars
@@ -20,10 +21,12 @@ from .zarr import writers
 from .zarr.folder import is_store
 
 
-def scan_here(path: str, crs: Crs | None, fence: Fence | None, reading: Reading) -> list[Scan]:
+def scan_here(
+    path: str, crs: Crs | None, fence: Fence | None, reading: Reading, seen: Glance | None = None
+) -> list[Scan]:
     """For `scanner`'s children."""
     if addresses.is_remote(path):
-        return _scan_remote(path, crs, reading)
+        return _scan_remote(path, crs, reading, seen)
     if fence:
         fence.check((path, *usual_sidecars(path)))
     if not (is_store(path) or os.path.isfile(grid_header(path) or path)):
@@ -42,15 +45,19 @@ def scan_here(path: str, crs: Crs | None, fence: Fence | None, reading: Reading)
     return [_completed(found, noted) for found in scans]
 
 
-def _scan_remote(address: str, crs: Crs | None, reading: Reading) -> list[Scan]:
+def _scan_remote(
+    address: str, crs: Crs | None, reading: Reading, seen: Glance | None
+) -> list[Scan]:
     """No fence applies, since an object has no links. A reader may stamp its sources itself."""
     try:
-        before = objects.stamp(address, 0)
+        if seen:
+            objects.adopt(address, seen.stamp, seen.head)
+        before = seen.stamp if seen else objects.stamp(address, 0)
         if not (before or is_store(address)):
             raise Unusable("There is no such file.")
         if before and not before[0]:
             raise Unusable("The file is empty.")
-        scans = scan(address, crs, reading)
+        scans = scan(address, crs, reading, seen.beside if seen else None)
         stamp = scans[0].source.stamp or scans[0].source.current_stamp()
         if before and stamp[:2] != before:
             raise SourceChanged(address)

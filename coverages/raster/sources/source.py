@@ -1,6 +1,7 @@
 """One file's place in a coverage, and whether it is still the file that was registered."""
 
 import os
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
@@ -19,6 +20,8 @@ NETCDF = "netCDF"
 ZARR = "Zarr"
 ECCODES = "ecCodes"
 GDAL_GRIB = "GRIB"
+
+PERIOD = 4  # seconds
 
 _RUN = "run "
 
@@ -118,7 +121,7 @@ class Source:
             look = recent_look(self.path, self.stamp)
             return Version(look.stamp, look.changed)
         if self.is_remote:
-            stamps = [objects.stamp(path) for path in self.watched]
+            stamps = [objects.stamp(self.path), *map(objects.stamp_if_shown, self.watched[1:])]
             return Version(sum(stamps, ()) if stamps[0] else (), ())
         stamp: list[int] = []
         changed: list[int] = []
@@ -131,6 +134,14 @@ class Source:
             if not stamp:
                 break
         return Version(tuple(stamp), tuple(changed))
+
+    def period(self) -> int:
+        """What is kept of a remote Zarr store expires, since its stamp may not cover each chunk.
+
+        For any other source this is 0.
+        """
+        is_remote_store = self.is_remote and self.driver == ZARR
+        return int(time.time() // PERIOD) if is_remote_store else 0
 
     def current_stamp(self) -> tuple[int, ...]:
         return self.version().stamp

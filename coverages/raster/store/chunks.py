@@ -18,7 +18,7 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from ..geometry.grid import Window
 from ..model import Block, Cells, Mask
 from ..sources.readers import reader_of
-from ..sources.source import Selection
+from ..sources.source import Selection, Source
 
 SMALL = 128 * 128  # cells; such a file is one chunk, which outlasts its handle
 OVERHEAD = 2000  # bytes, of a chunk's key and objects
@@ -29,8 +29,8 @@ Place = tuple[Any, ...]  # an index along each axis
 
 
 class ChunkCache:
-    def __init__(self) -> None:
-        self.capacity = 0  # in bytes
+    def __init__(self, capacity: int = 0) -> None:
+        self.capacity = capacity  # in bytes
         self.hits = self.misses = 0
         self._chunks: OrderedDict[Hashable, Block] = OrderedDict()
         self._passed: OrderedDict[Hashable, int] = OrderedDict()  # sampled, and not kept
@@ -59,7 +59,7 @@ class ChunkCache:
         if (is_thin and not (is_small or reader.chunk_size)) or chunk_bytes * 8 > self.capacity:
             return reader.read(selection, out)
         is_across_steps = max([1, *depth, *map(len, selection.steps)]) > 1
-        if is_across_steps and reader.keeps_chunks and not is_small:
+        if (is_across_steps and reader.keeps_chunks and not is_small) or source.period():
             return reader.read(selection, out)
         col, row, width, height = selection.window
         wanted = *selection.steps, range(row, row + height), range(col, col + width)
@@ -191,3 +191,11 @@ def _bytes(chunk: Block) -> int:
 
 
 CACHE = ChunkCache()
+_FETCHED = ChunkCache(96 * 2**20)
+
+
+def cache_for(source: Source) -> ChunkCache:
+    """A worker leaves caching to the libraries, but a remote TIFF passes through none."""
+    return (
+        _FETCHED if not CACHE.capacity and source.is_remote and source.driver == "GTiff" else CACHE
+    )

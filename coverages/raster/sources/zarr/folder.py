@@ -8,25 +8,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-NODES = ("zarr.json", ".zgroup", ".zarray")  # each makes a folder a group or an array
-METADATA = (*NODES, ".zattrs", ".zmetadata")
+from ...remote.addresses import is_remote
+from . import outline, remote
+from .look import METADATA as METADATA
+from .look import NODES as NODES
+from .look import Look as Look
+
 TRUST = 10  # a look is reused for this many times as long as it took
 FEW = 200  # files, which are looked at for every read
-
-
-class Look(NamedTuple):
-    """At every file of a store."""
-
-    stamp: tuple[int, ...] = ()  # the size, and a digest of names, sizes and modification times
-    changed: tuple[int, ...] = ()  # the latest ctime, and a digest of them all
-    files: int = 0
-    links: tuple[str, ...] = ()
-    is_plain: bool = True  # it holds only files, folders and links to files
-
-    @property
-    def age(self) -> float:
-        """The seconds since anybody touched it."""
-        return abs(time.time() - self.changed[0] / 1e9)
 
 
 class _Kept(NamedTuple):
@@ -39,11 +28,15 @@ _kept: dict[str, _Kept] = {}
 
 
 def is_store(path: str) -> bool:
+    if is_remote(path):
+        return outline.is_store(path)
     return os.path.isdir(path) and any(os.path.isfile(f"{path}/{name}") for name in NODES)
 
 
 def recent_look(path: str, stamp: tuple[int, ...]) -> Look:
     """Spares most reads a walk through many chunks, while the store seems to have this stamp."""
+    if is_remote(path):
+        return remote.view(path, stamp).look
     kept = _kept.get(path)
     if kept and kept.look.stamp == stamp and time.monotonic() < kept.until:
         with suppress(OSError):
@@ -54,6 +47,8 @@ def recent_look(path: str, stamp: tuple[int, ...]) -> Look:
 
 def look(path: str) -> Look:
     """Its stamp is empty if the store is gone or cannot be listed."""
+    if is_remote(path):
+        return remote.view(path).look if is_store(path) else Look()
     started = time.monotonic()
     try:
         found, landmarks = _walk(path) if is_store(path) else (Look(), {})

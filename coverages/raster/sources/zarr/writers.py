@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from ...errors import StillWritten, Unusable
+from ...remote.addresses import is_remote
 from ...text import printable
 from ..cf.axes import kind_of
 from ..fence import Fence
@@ -75,11 +76,13 @@ def _has_last_step(variable: "Variable", times: set[str], path: str) -> bool:
     metadata = "zarr.json" if array.metadata.zarr_format == 3 else ".zarray"
     keys = map(array.metadata.encode_chunk_key, itertools.product(*spans))
 
-    def written(key: str) -> int:
+    def written(key: str) -> float:
+        if is_remote(path):
+            return float(array.store.view.outline.marks[f"{array.path}/{key}"].modified)
         return os.stat(os.path.join(path, array.path, key)).st_mtime_ns
 
     try:
         grown = 0 if times.isdisjoint(variable.dimensions) else written(metadata)
         return all(written(key) >= grown for key in keys)
-    except OSError:
+    except (OSError, KeyError):
         return False
