@@ -8,12 +8,15 @@ from typing import Any
 
 from ..raster.errors import NeedsCrs, Unusable
 from ..raster.geometry.crs import identify
+from ..raster.remote.addresses import is_remote
 from ..raster.sources.fence import Fence
+from ..raster.sources.glance import Beside, neighbours
 from ..raster.sources.scanner import scan
 from ..raster.sources.source import Reading, Scan, run_in
 
 Progress = Callable[[int, int], None]
 MANY = 200  # files, from which more scanners are worth starting
+MANY_REMOTE = 32  # each of which is mostly waited for
 
 
 @dataclass(frozen=True)
@@ -24,16 +27,17 @@ class File:
     order: str = ""  # see Source.order
 
 
-def scan_file(file: File, options: dict[str, Any]) -> list[Scan]:
+def scan_file(file: File, options: dict[str, Any], beside: Beside | None = None) -> list[Scan]:
     """The option `crs` serves a file that has none, and any file if it `overrides_crs`."""
     crs = identify(options["crs"]) if options.get("crs") else None
     reading = Reading(options.get("grib", ""))
     try:
-        scans = scan(file.path, crs if options.get("overrides_crs") else None, file.fence, reading)
+        forced = crs if options.get("overrides_crs") else None
+        scans = scan(file.path, forced, file.fence, reading, beside)
     except NeedsCrs:
         if crs is None:
             raise
-        scans = scan(file.path, crs, file.fence, reading)
+        scans = scan(file.path, crs, file.fence, reading, beside)
     if not file.order or run_in(file.order):  # the file may hold another run by now
         return scans
     return [replace(each, source=replace(each.source, order=file.order)) for each in scans]
@@ -42,14 +46,17 @@ def scan_file(file: File, options: dict[str, Any]) -> list[Scan]:
 def scan_files(
     files: list[File], options: dict[str, Any], progress: Progress | None = None
 ) -> Iterable[tuple[File, list[Scan] | Unusable]]:
+    beside = neighbours(file.path for file in files)
+
     def attempt(file: File) -> list[Scan] | Unusable:
         try:
-            return scan_file(file, options)
+            return scan_file(file, options, beside.get(file.path))
         except Unusable as problem:
             return problem.with_traceback(None)
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 3)) as threads:
-        found = threads.map(attempt, files) if len(files) > MANY else map(attempt, files)
+    is_far = sum(is_remote(file.path) for file in files) > MANY_REMOTE
+    with ThreadPoolExecutor(12 if is_far else min(os.cpu_count() or 1, 3)) as threads:
+        found = threads.map(attempt, files) if is_far or len(files) > MANY else map(attempt, files)
         try:
             for done, pair in enumerate(zip(files, found, strict=True), 1):
                 yield pair

@@ -13,9 +13,14 @@ from ..model import Cells, Mask
 from ..planning import Plan
 from ..planning.subsetting import locate
 from ..sources.source import Source
+from ..store import ahead
 from ..store.conversion import blank
 from ..store.store import Store
 from .resampler import Steps, fill_block
+
+LAYER_BYTES = 4 * 2**20
+
+Layer = tuple[Store, Plan, Window]
 
 
 def fill_from_layers(
@@ -43,9 +48,7 @@ def fill_from_layers(
     return valid
 
 
-def _layers(
-    store: Store, plan: Plan, sources: list[Source], window: Window
-) -> Iterator[tuple[Store, Plan, Window]]:
+def _layers(store: Store, plan: Plan, sources: list[Source], window: Window) -> Iterator[Layer]:
     """From the bottom to the top, each with the part of the window that it may reach."""
     for is_on_grid, run in itertools.groupby(sources, key=lambda source: source.grid is None):
         if is_on_grid:
@@ -58,7 +61,7 @@ def _layers(
 
 
 def _overlay(
-    layers: Iterator[tuple[Store, Plan, Window]],
+    layers: Iterator[Layer],
     plan: Plan,
     steps: Steps,
     window: Window,
@@ -68,10 +71,20 @@ def _overlay(
     out = np.empty((len(fields), *map(len, steps), window.height, window.width), dtype)
     valid = np.zeros(out.shape[1:], bool)
     blank(out, fields, ...)
-    for store, layer_plan, part in layers:
+
+    def filled(layer: Layer) -> tuple[Window, Cells, Mask | None]:
+        store, own_plan, part = layer
+        cells = np.empty((*out.shape[:-2], part.height, part.width), dtype)
+        return part, cells, fill_block(store, own_plan, steps, part, cells)
+
+    def need(layer: Layer) -> ahead.Need:
+        store, _, part = layer
+        only = store.sources.first if len(store.sources) == 1 else None
+        # Resampling takes more memory than its result does.
+        return ahead.Need(only, max(out[..., *part.within(window)].nbytes, LAYER_BYTES))
+
+    for part, cells, found in ahead.in_order(filled, list(layers), need):
         here = ..., *part.within(window)
-        cells = np.empty(out[here].shape, dtype)
-        found = fill_block(store, layer_plan, steps, part, cells)
         shown = np.ones(cells.shape[1:], bool) if found is None else found
         for field, plane, layer in zip(fields, out, cells, strict=True):
             wins = shown & ~field.missing(layer) if shows_through else shown

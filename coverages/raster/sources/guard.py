@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..errors import SourceChanged
+from ..errors import SourceChanged, Unavailable
 from . import watchdog
 from .source import Source, Version
 
@@ -19,9 +19,13 @@ def opening(source: Source) -> Iterator[None]:
 @contextmanager
 def reading(source: Source, version: Version) -> Iterator[None]:
     """What is read while the file changes is of no use, whether it is cells or an error."""
+    is_out = False  # then another look would only double the wait
     try:
         with watchdog.watching(source.path, watchdog.READING):
             yield
+    except Unavailable:
+        is_out = True
+        raise
     finally:
-        if source.version() != version:
+        if not is_out and source.version() != version:
             raise SourceChanged(source.path)

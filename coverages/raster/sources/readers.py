@@ -10,6 +10,7 @@ from ..model import Block, Cells, Mask, Size
 from ..remote import addresses, objects
 from .gdal import contents, remote
 from .gdal import read as gdal_read
+from .glance import Beside
 from .grib import framing
 from .grib import read as grib_read
 from .grib import scan as grib
@@ -66,8 +67,10 @@ def _remote_reader(address: str) -> Reader:
     raise remote.refusal(address, start)
 
 
-def scan(path: str, crs: Crs | None, reading: Reading) -> list[Scan]:
+def scan(path: str, crs: Crs | None, reading: Reading, beside: Beside | None = None) -> list[Scan]:
     reader = reader_for(path)
+    if reader is GDAL and addresses.is_remote(path):
+        return remote.scan(path, crs, beside)
     if reader is READERS[ECCODES]:
         return grib.scan(path, crs, reading)
     return [

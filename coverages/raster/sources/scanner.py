@@ -15,6 +15,7 @@ from ..geometry.crs import Crs
 from ..remote import addresses
 from . import progress
 from .fence import Fence
+from .glance import Beside, glance
 from .source import Reading, Scan
 from .zarr.folder import look
 
@@ -23,7 +24,7 @@ PATIENCE = 12  # times as long by the clock, for a slow disk or a busy machine
 IDLE = 120  # seconds after which a child with nothing to do ends
 
 _GETTING_ON = "getting on"
-_slots = threading.BoundedSemaphore(4)
+_slots: dict[str, threading.BoundedSemaphore] = {}  # by store, so a slow one holds up no other
 _idle: list["_Child"] = []
 os.register_at_fork(after_in_child=_idle.clear)
 
@@ -33,16 +34,20 @@ def scan(
     crs: Crs | None = None,
     fence: Fence | None = None,
     reading: Reading = Reading.AS_FITS,
+    beside: Beside | None = None,
 ) -> list[Scan]:
     """The rasters in a file. `crs` overrides the file's own."""
-    seconds = SECONDS
-    if not addresses.is_remote(path):
+    seconds, store, seen = SECONDS, "", None
+    if addresses.is_remote(path):
+        store, seen = addresses.origin(path), glance(path, beside)
+        seconds += seen.stamp[0] // 10**7 if seen else 0
+    else:
         seconds += look(path).files // 10_000  # of a Zarr store
         with suppress(OSError):
             seconds += os.path.getsize(path) // 10**7
-    with _slots:
+    with _slots.setdefault(store, threading.BoundedSemaphore(4)):
         child = _take()
-        outcome = child.ask((path, crs, fence, reading), seconds)
+        outcome = child.ask((path, crs, fence, reading, seen), seconds)
         _idle.append(child)
     if isinstance(outcome, Exception):
         raise outcome

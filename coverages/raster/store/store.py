@@ -4,6 +4,7 @@ import itertools
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from ..geometry.grid import Window
 from ..model import Cells, Field, Mask, Raster
 from ..overviews.levels import on_grid, top_row
 from ..sources.source import Selection, Source
-from .chunks import CACHE
-from .conversion import blank, convert
+from . import ahead
+from .chunks import cache_for
+from .conversion import convert
+from .laying import Piece, lay
 from .sources import Sources
 from .steps import own_steps, runs
 
@@ -30,18 +33,6 @@ class View(NamedTuple):
     with_mask: bool = True
     unpacks: bool = False
     rows: tuple[int, ...] | None = None  # of the block; any others may be left with anything
-
-
-class Piece(NamedTuple):
-    """What one source gives to a block."""
-
-    source: Source
-    outputs: list[int]  # the block's fields that it supplies
-    steps: tuple[range, ...]
-    window: Window
-    shape: tuple[int, ...]  # the source's own, by step, row and column
-    here: tuple[slice, ...]  # its place in the block
-    rows: tuple[int, ...] | None  # of its window, if not all are wanted
 
 
 @dataclass(frozen=True)
@@ -103,8 +94,8 @@ class Store:
             if not (part := wanted.clipped(Window(0, 0, width, height))):
                 continue
             area = self._anchored(on_grid(part, size, grid))
-            for each in self.sources.under(area, steps[0] if steps else range(1), MAX_VERIFIED):
-                each.verify()
+            under = self.sources.under(area, steps[0] if steps else range(1), MAX_VERIFIED)
+            list(ahead.each(Source.verify, under))
             place = part.moved(turn, 0).within(window)
             for at in np.ndindex(out.shape[1:-2]):
                 position = [span[index] for span, index in zip(steps, at, strict=True)]
@@ -122,7 +113,8 @@ class Store:
             [piece] = pieces
             if out[:, *piece.here].shape == out.shape:
                 return self._read_piece(view, piece, out)
-        return self._lay(view._replace(with_mask=True), pieces, out)
+        read = partial(self._read_piece, view._replace(with_mask=True))
+        return lay(pieces, read, view.fields, self.shows_through, out)
 
     def _read_unpacked(
         self, view: View, steps: tuple[range, ...], window: Window, out: Cells
@@ -132,31 +124,6 @@ class Store:
         valid = self.read(view._replace(fields=packed, unpacks=False), steps, window, cells)
         for own, field, plane, real in zip(packed, view.fields, cells, out, strict=True):
             convert(plane, own, field, valid if own.is_packed else None, real)
-        return valid
-
-    def _lay(self, view: View, pieces: list[Piece], out: Cells) -> Mask:
-        """Lays the pieces one upon another."""
-        valid, covered = np.zeros(out.shape[1:], bool), np.zeros(out.shape, bool)
-        for piece in pieces:
-            outputs, here = piece.outputs, piece.here
-            together = slice(outputs[0], outputs[-1] + 1)
-            if len(out[together]) == len(outputs) and not covered[together, *here].any():
-                shown = self._read_piece(view, piece, out[together, *here])
-                covered[together, *here] = True
-            else:
-                cells = np.empty((len(outputs), *valid[here].shape), out.dtype)
-                shown = self._read_piece(view, piece, cells)
-                for output, plane in zip(outputs, cells, strict=True):
-                    wins = ~view.fields[output].missing(plane) & (True if shown is None else shown)
-                    wins |= ~covered[output][here] if self.shows_through else True
-                    np.copyto(out[output][here], plane, where=wins)
-                    covered[output][here] = True
-            if not self.shows_through:
-                valid[here] = False
-            valid[here] |= True if shown is None else shown
-        for field, plane, is_covered in zip(view.fields, out, covered, strict=True):
-            if not is_covered.all():
-                blank(plane[None], [field], ~is_covered)
         return valid
 
     def _find(self, steps: Sequence[range], window: Window) -> list[Source]:
@@ -231,7 +198,7 @@ def _read(
     selection = Selection(
         source, source.verify(), bands, nodata, piece.steps, piece.window, view.overview, with_mask
     )._replace(rows=piece.rows)
-    valid = CACHE.read(selection, piece.shape, out)
+    valid = cache_for(source).read(selection, piece.shape, out)
     if not with_mask or source.alpha is None:
         return valid
     # GDAL makes a mask of alpha only in some types and band counts, and never beside nodata.
@@ -242,7 +209,7 @@ def _read(
         alone = selection._replace(
             bands=(source.bands[source.alpha],), nodata=(None,), with_mask=False
         )
-        CACHE.read(alone, piece.shape, opacity[None])
+        cache_for(source).read(alone, piece.shape, opacity[None])
     shown: Mask = opacity > 0
     return shown if valid is None else shown & valid
 

@@ -10,12 +10,11 @@ from pathlib import Path, PurePosixPath
 
 from ...errors import NotRaster, Unusable
 from ...geometry.crs import Crs
-from ...remote import addresses
 from ...text import byte_size, ncname, printable, unique
 from .. import names
 from ..notes import not_served
 from ..source import Scan
-from . import remote, vsi
+from . import vsi
 from .location import Location
 from .scan import scan_raster
 
@@ -29,8 +28,6 @@ _NETCDF = b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"
 
 
 def scan_file(path: str, crs: Crs | None) -> list[Scan]:
-    if addresses.is_remote(path):
-        return remote.scan(path, crs)
     is_zip = path.lower().endswith(".zip")
     scans = _scan_zip(path, crs) if is_zip else _scan(Location(path), crs)
     return _told_apart(scans) if len(scans) > 1 else scans

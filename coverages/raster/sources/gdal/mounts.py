@@ -7,11 +7,13 @@ import ctypes
 import io
 import itertools
 import os
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from ctypes import CFUNCTYPE, c_char_p, c_int, c_size_t, c_uint64, c_void_p
+from dataclasses import dataclass
 from functools import cache
-from typing import IO, Any
+from typing import Any
 from weakref import WeakValueDictionary
 
 import rasterio._base
@@ -25,8 +27,7 @@ PREFIX = "/vsigridhouse/"
 MAX_TEXT = 2**25
 
 _mounts: WeakValueDictionary[str, "Mount"] = WeakValueDictionary()
-_files: dict[int, tuple["Mount", IO[bytes]]] = {}  # that GDAL has open, by handle
-_at_end: set[int] = set()
+_handles: dict[int, "_Handle"] = {}
 _numbers = itertools.count(1)
 
 
@@ -45,7 +46,8 @@ class Mount:
         self.name = f"{folder}/file{address.removeprefix(stem).lower()}"
         self.opened: set[str] = set()  # addresses
         self._stamps = stamps
-        self._texts: dict[str, bytes] = {}
+        self._files: dict[str, RemoteFile | io.BytesIO] = {}
+        self._lock = threading.Lock()
         self._failure: Exception | None = None
         _mounts[folder] = self
 
@@ -58,23 +60,30 @@ class Mount:
             if self._failure:
                 raise self._failure
 
-    def open(self, name: str) -> IO[bytes] | None:
+    def size(self, name: str) -> int | None:
         if (address := self._addresses.get(name)) is None:
             return None
-        self.opened.add(address)
-        file = io.BufferedReader(RemoteFile(address, self._stamps[address]), 1)
-        if name == self.name or not name.endswith(TEXTS):
-            return file
-        if name not in self._texts:
-            if self._stamps[address][0] > MAX_TEXT:
-                raise Unusable("One of its sidecars is too large to be fetched. Remove it.")
-            self._texts[name] = in_utf8(file.read(self._stamps[address][0]))
-        return io.BytesIO(self._texts[name])
+        file = self._files.get(name)
+        return len(file.getvalue()) if isinstance(file, io.BytesIO) else self._stamps[address][0]
 
-    def size(self, name: str) -> int | None:
-        if name in self._texts:
-            return len(self._texts[name])
-        return self._stamps[self._addresses[name]][0] if name in self._addresses else None
+    def open(self, name: str) -> bool:
+        if (address := self._addresses.get(name)) is None:
+            return False
+        self.opened.add(address)
+        with self._lock:
+            if name not in self._files:
+                file = RemoteFile(address, self._stamps[address])
+                is_text = name != self.name and name.endswith(TEXTS)
+                if is_text and file.size > MAX_TEXT:
+                    raise Unusable("One of its sidecars is too large to be fetched. Remove it.")
+                self._files[name] = io.BytesIO(in_utf8(file.read(file.size))) if is_text else file
+        return True
+
+    def read(self, name: str, start: int, target: Any) -> int:
+        """GDAL's handles share what has been fetched, as JPEG 2000 is opened anew for each tile."""
+        with self._lock:
+            self._files[name].seek(start)
+            return self._files[name].readinto(target)
 
     def attempt(self, action: Callable[[], Any], otherwise: Any) -> Any:
         """No exception can pass through GDAL, so it is kept for `checked`."""
@@ -83,6 +92,15 @@ class Mount:
         except Exception as error:
             self._failure = error
             return otherwise
+
+
+@dataclass
+class _Handle:
+    mount: Mount
+    name: str
+    size: int
+    position: int = 0
+    is_at_end: bool = False
 
 
 def size(name: str) -> int | None:
@@ -107,50 +125,46 @@ def _open(_: int, name: bytes, mode: bytes) -> int | None:
     mount = _mounts.get(os.path.dirname(path))
     if not mount or mode.strip(b"rbt"):
         return None
-    if (file := mount.attempt(lambda: mount.open(path), None)) is None:
+    if not mount.attempt(lambda: mount.open(path), False):
         return None
-    _files[handle := next(_numbers)] = mount, file
-    return handle
+    _handles[number := next(_numbers)] = _Handle(mount, path, mount.size(path) or 0)
+    return number
 
 
-def _tell(handle: int) -> int:
-    return _files[handle][1].tell()
+def _tell(number: int) -> int:
+    return _handles[number].position
 
 
-def _seek(handle: int, offset: int, whence: int) -> int:
-    _at_end.discard(handle)
-    try:
-        _files[handle][1].seek(offset, whence)
-    except (OverflowError, ValueError, OSError):  # an offset in a damaged file
-        return -1
+def _seek(number: int, offset: int, whence: int) -> int:
+    handle = _handles[number]
+    handle.position = (offset + (0, handle.position, handle.size)[whence]) % 2**64
+    handle.is_at_end = False
     return 0
 
 
-def _read(handle: int, buffer: int, size: int, count: int) -> int:
-    if not size * count:
-        return 0
-    mount, file = _files[handle]
-    target = (ctypes.c_char * (size * count)).from_address(buffer)
-    done: int = mount.attempt(lambda: file.readinto(target), 0)  # type: ignore[attr-defined]
-    if done < size * count:
-        _at_end.add(handle)
-    return done // size
+def _read(number: int, buffer: int, size: int, count: int) -> int:
+    handle, done = _handles[number], 0
+    if size * count and handle.position < handle.size:
+        mount, target = handle.mount, (ctypes.c_char * (size * count)).from_address(buffer)
+        done = mount.attempt(lambda: mount.read(handle.name, handle.position, target), 0)
+    handle.position += done
+    handle.is_at_end = done < size * count
+    return done and done // size
 
 
-def _eof(handle: int) -> int:
-    return handle in _at_end
+def _eof(number: int) -> int:
+    return _handles[number].is_at_end
 
 
-def _close(handle: int) -> int:
-    _at_end.discard(handle)
-    del _files[handle]
+def _close(number: int) -> int:
+    del _handles[number]
     return 0
 
 
 _GDAL = ctypes.CDLL(rasterio._base.__file__)  # reaches the very GDAL that rasterio has loaded
 _stat_local = CFUNCTYPE(c_int, c_char_p, c_void_p)(("VSIStatL", _GDAL))
 _PREFIX = PREFIX.encode()  # GDAL keeps no copy
-# By their places in VSIFilesystemPluginCallbacksStruct.
+# By their places in VSIFilesystemPluginCallbacksStruct, which has the last two since GDAL 3.10.
 _CALLBACKS = {
     1: CFUNCTYPE(c_int, c_void_p, c_char_p, c_void_p, c_int)(_stat),
     7: CFUNCTYPE(c_void_p, c_void_p, c_char_p, c_char_p)(_open),
@@ -159,8 +173,8 @@ _CALLBACKS = {
     10: CFUNCTYPE(c_size_t, c_void_p, c_void_p, c_size_t, c_size_t)(_read),
     13: CFUNCTYPE(c_int, c_void_p)(_eof),
     17: CFUNCTYPE(c_int, c_void_p)(_close),
-    22: CFUNCTYPE(c_int, c_void_p)(lambda handle: 0),  # error
-    23: CFUNCTYPE(None, c_void_p)(_at_end.discard),  # clear_err
+    22: CFUNCTYPE(c_int, c_void_p)(lambda number: 0),  # error
+    23: CFUNCTYPE(None, c_void_p)(lambda number: None),  # clear_err
 }
 
 
@@ -168,6 +182,7 @@ _CALLBACKS = {
 def _install() -> None:
     allocate = CFUNCTYPE(c_void_p)(("VSIAllocFilesystemPluginCallbacksStruct", _GDAL))
     table = ctypes.cast(allocate(), ctypes.POINTER(c_void_p))
-    for place, callback in _CALLBACKS.items():
+    is_old = tuple(map(int, rasterio.__gdal_version__.split(".")[:2])) < (3, 10)
+    for place, callback in list(_CALLBACKS.items())[: -2 if is_old else None]:
         table[place] = ctypes.cast(callback, c_void_p)
     CFUNCTYPE(c_int, c_char_p, c_void_p)(("VSIInstallPluginHandler", _GDAL))(_PREFIX, table)

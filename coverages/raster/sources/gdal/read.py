@@ -20,7 +20,8 @@ from .mounts import Mount
 
 _pool = Pool(128)
 _copies = Pool(16)  # each holds on to temporary files
-atexit.register(_pool.close)  # GDAL would close a remote file when Python has gone
+_remote = Pool(16)  # each holds on to what it has fetched
+atexit.register(_remote.close)  # GDAL would close a remote file when Python has gone
 
 
 class _Remote(DatasetReader):  # type: ignore[misc]
@@ -32,7 +33,7 @@ def read(selection: Selection, out: Cells) -> Mask | None:
     only_step: tuple[Any, ...] = (0,) * len(selection.steps)  # such a file is one step of a series
     planes = out[:, *only_step]
     key = source.path, source.part, source.fence, selection.version, overview
-    pool = _copies if Location.of(source).endings else _pool
+    pool = _remote if source.is_remote else _copies if Location.of(source).endings else _pool
     try:
         with (
             guard.reading(source, selection.version),

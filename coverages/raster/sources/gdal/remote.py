@@ -8,9 +8,10 @@ from rasterio.io import DatasetReader
 
 from ...errors import NotRaster, Unavailable, Unusable
 from ...geometry.crs import Crs
-from ...remote import objects, s3
+from ...remote import objects
 from ...remote.objects import Stamp
 from .. import names
+from ..glance import Beside, listed, stem_of
 from ..source import Scan
 from . import dataset as gdal
 from .location import Location
@@ -48,8 +49,7 @@ def refusal(address: str, start: bytes) -> Unusable:
     )
 
 
-def scan(address: str, crs: Crs | None, beside: Mapping[str, Stamp] | None = None) -> list[Scan]:
-    """`beside` has what a listing has shown of the objects whose names start with its stem."""
+def scan(address: str, crs: Crs | None, beside: Beside | None) -> list[Scan]:
     own = {address: objects.stamp(address)}
     stamps = {**_sidecars(address, own, beside), **own}
     mount = Mount(address, stamps)
@@ -61,11 +61,8 @@ def scan(address: str, crs: Crs | None, beside: Mapping[str, Stamp] | None = Non
     return [replace(found, source=source)]
 
 
-def _sidecars(
-    address: str, own: Mapping[str, Stamp], beside: Mapping[str, Stamp] | None
-) -> dict[str, Stamp]:
-    stem = os.path.splitext(address)[0]
-    if beside is None and (beside := _listed(f"{stem}.")) is None:
+def _sidecars(address: str, own: Mapping[str, Stamp], beside: Beside | None) -> dict[str, Stamp]:
+    if beside is None and (beside := listed(stem_of(address))) is None:
         found = _probed(_candidates(address, own))
         # Overviews and masks can have overviews and masks in turn.
         layers = [each for each in found if each.lower().endswith((".ovr", ".msk"))]
@@ -77,17 +74,8 @@ def _sidecars(
     return {
         each: stamp
         for each, stamp in beside.items()
-        if each.startswith(f"{stem}.") and (names.is_sidecar(each) or each.lower().endswith(".tab"))
+        if names.is_sidecar(each) or each.lower().endswith(".tab")
     }
-
-
-def _listed(prefix: str) -> dict[str, Stamp] | None:
-    try:
-        return {entry.address: entry.stamp for entry in objects.listing(prefix, is_deep=False)}
-    except Unavailable:
-        raise
-    except Unusable:  # a web server, or a bucket that may only be read
-        return None
 
 
 def _candidates(address: str, own: Mapping[str, Stamp]) -> list[str]:
@@ -130,11 +118,9 @@ def _probed(addresses: Iterable[str]) -> dict[str, Stamp]:
 
 def _probe(address: str) -> Stamp:
     try:
-        return objects.stamp(address, 0)
+        return objects.stamp_if_shown(address, 0)
     except Unavailable:
         raise
     except Unusable as problem:
-        if str(problem) == s3.DENIED:  # which is how many stores say that there is none
-            return ()
         ending = os.path.splitext(address)[1]
         raise Unusable(f"Whether it has a {ending} sidecar cannot be told. {problem}") from None
