@@ -1,11 +1,14 @@
 """Runs of a registered file's bytes, for readers that decode its chunks themselves."""
 
 import os
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import IO, NamedTuple, cast
 
-from ..errors import Damaged
+from ..errors import Damaged, Unusable
 from ..remote import objects
+from ..remote.addresses import is_remote
+from ..remote.file import RemoteFile
 from .source import Source, Version
 
 
@@ -24,6 +27,23 @@ def fetch(source: Source, version: Version, spans: Sequence[Span]) -> list[bytes
     with open(source.path, "rb", buffering=0) as file:
         _check(source, spans, os.fstat(file.fileno()).st_size)
         return [os.pread(file.fileno(), length, start) for start, length in spans]
+
+
+@contextmanager
+def opened(path: str) -> Iterator[IO[bytes]]:
+    """For a scan. A fetch that fails is raised as it is, whatever a library has made of it."""
+    if not is_remote(path):
+        with open(path, "rb") as local:
+            yield local
+        return
+    if not (stamp := objects.stamp(path)):
+        raise Unusable("There is no such file.")
+    file = RemoteFile(path, stamp)
+    try:
+        yield cast(IO[bytes], file)
+    finally:
+        if file.failure:
+            raise file.failure
 
 
 def _check(source: Source, spans: Sequence[Span], size: int) -> None:

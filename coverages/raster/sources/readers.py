@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import SourceChanged
 from ..geometry.crs import Crs
 from ..model import Block, Cells, Mask, Size
 from ..remote import addresses, objects
@@ -40,11 +41,13 @@ class Reader:
 
 GDAL = Reader(lambda path: True, contents.scan_file, gdal_read.read, is_interleaved=True)
 TIFF = replace(GDAL, read=tiff.read, decode=tiff.decode, chunk_size=tiff.chunk_size)
+GDAL_BANDS = replace(GDAL, read=grib_read.read_bands)
 READERS = {
     ZARR: Reader(is_store, zarr.scan, zarr.read),  # first, as the others open their path
     NETCDF: Reader(netcdf.is_netcdf, netcdf.scan, netcdf.read, keeps_chunks=True),
     ECCODES: Reader(framing.is_grib, grib.scan, grib_read.read),
 }  # by driver; GDAL has the rest
+_READ_BY = READERS | {"GTiff": TIFF, GDAL_GRIB: GDAL_BANDS}  # GDAL scans these two
 
 
 def reader_for(path: str) -> Reader:
@@ -57,7 +60,7 @@ def reader_for(path: str) -> Reader:
 
 def _remote_reader(address: str) -> Reader:
     if not (stamp := objects.stamp(address)):
-        return READERS[ZARR]  # whose store is no object itself
+        raise SourceChanged(address)
     [start] = objects.read(address, stamp, [(0, min(stamp[0], 1024))])
     if remote.recognises(start):
         return GDAL
@@ -80,4 +83,4 @@ def scan(path: str, crs: Crs | None, reading: Reading, beside: Beside | None = N
 
 
 def reader_of(driver: str) -> Reader:
-    return TIFF if driver == "GTiff" else READERS.get(driver, GDAL)
+    return _READ_BY.get(driver, GDAL)

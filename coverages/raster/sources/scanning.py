@@ -8,15 +8,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from ..errors import SourceChanged, StillWritten, Unusable
+from ..errors import SourceChanged, StillWritten, Unavailable, Unusable
 from ..geometry.crs import Crs
 from ..remote import addresses, objects
 from ..text import printable
 from .fence import Fence
 from .glance import Glance
 from .names import grid_header
-from .readers import scan
-from .source import Reading, Scan, stored_as, usual_sidecars
+from .readers import READERS, scan
+from .source import ZARR, Reading, Scan, stored_as, usual_sidecars
 from .zarr import writers
 from .zarr.folder import is_store
 
@@ -52,18 +52,32 @@ def _scan_remote(
     try:
         if seen:
             objects.adopt(address, seen.stamp, seen.head)
-        before = seen.stamp if seen else objects.stamp(address, 0)
-        if not (before or is_store(address)):
-            raise Unusable("There is no such file.")
+        before = seen.stamp if seen else _object_or_store(address)
         if before and not before[0]:
             raise Unusable("The file is empty.")
-        scans = scan(address, crs, reading, seen.beside if seen else None)
+        beside = seen.beside if seen else None
+        scans = scan(address, crs, reading, beside) if before else READERS[ZARR].scan(address, crs)
         stamp = scans[0].source.stamp or scans[0].source.current_stamp()
         if before and stamp[:2] != before:
             raise SourceChanged(address)
     except SourceChanged:
         raise StillWritten("The file was replaced while it was read. Try again.") from None
     return [_completed(found, {"stamp": stamp}) for found in scans]
+
+
+def _object_or_store(address: str) -> objects.Stamp:
+    """Empty for a Zarr store, at whose own address a server may answer anything."""
+    problem = Unusable("There is no such file.")
+    try:
+        if stamp := objects.stamp(address, 0):
+            return stamp
+    except Unavailable:
+        raise
+    except Unusable as refusal:
+        problem = refusal
+    if not is_store(address):
+        raise problem
+    return ()
 
 
 def _completed(found: Scan, noted: dict[str, Any]) -> Scan:

@@ -12,6 +12,11 @@ class Cut(NamedTuple):
     taken: Index  # what is wanted of it
     here: Index  # and where that goes
 
+    def within(self, spans: Sequence[range]) -> Index:
+        """What is wanted of it, counted in the whole variable."""
+        parts = zip(spans, self.here, strict=True)
+        return tuple(slice(span.start + at.start, span.start + at.stop) for span, at in parts)
+
 
 def cuts(spans: Sequence[range], chunk: Sequence[int]) -> list[Cut]:
     by_axis = zip(*map(_along, spans, chunk), strict=True)

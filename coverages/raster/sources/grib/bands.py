@@ -1,5 +1,7 @@
 """Messages as GDAL has them: a field for each, with GDAL's names and units, and no axes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +10,11 @@ import numpy as np
 from ...errors import Unusable
 from ...geometry.grid import Grid
 from ...model import Cells
+from ...remote import objects
+from ...remote.addresses import is_remote
+from ..gdal import contents, remote
 from ..gdal import dataset as gdal
+from ..gdal.mounts import Mount
 from ..source import ECCODES, Scan
 from . import framing, grids
 from .message import opened
@@ -16,6 +22,21 @@ from .records import Record
 
 ALIGNED = 0.02  # of a cell: more than rounded coordinates explain
 CELSIUS = -273.15
+
+
+def gdals_scan(path: str) -> Scan:
+    [found] = remote.scan(path, None, None) if is_remote(path) else contents.scan_file(path, None)
+    return found
+
+
+def with_addresses(found: Scan, records: list[Record]) -> Scan:
+    """GDAL visits every message to open a file, so from a store it gets one message at a time."""
+    source = found.source
+    is_plain = not (source.overviews or found.raster.is_masked)
+    if not (source.is_remote and is_plain and len(records) == len(source.bands)):
+        return found
+    messages = {str(band): {"": list(each.address)} for band, each in enumerate(records, 1)}
+    return replace(found, source=replace(source, details={"messages": messages}))
 
 
 def is_placed_rightly(found: Scan, records: list[Record]) -> bool:
@@ -114,6 +135,17 @@ def _decoded(found: Scan, record: Record) -> Cells:
 
 
 def _through_gdal(found: Scan, band: int) -> Cells:
-    with gdal.inspect(found.source.path) as dataset:
+    with _reached(found.source.path) as name, gdal.inspect(name) as dataset:
         cells: Cells = dataset.read(band, masked=True).filled(np.nan)
     return cells
+
+
+@contextmanager
+def _reached(path: str) -> Iterator[str]:
+    """A name for GDAL."""
+    if is_remote(path):
+        mount = Mount(path, {path: objects.stamp(path)})
+        with mount.checked():
+            yield mount.name
+    else:
+        yield path

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from ...errors import Unusable
+from .. import ranges
 from ..names import OTHER_ARCHIVES
 
 DAMAGED = "This GRIB file is damaged or incomplete. Copy it again."
@@ -26,19 +27,18 @@ def is_grib(path: str) -> bool:
     """Bulletins and tape blocks put a header before the first message."""
     if path.lower().endswith((".zip", ".gz", *OTHER_ARCHIVES)):
         return False
-    with open(path, "rb") as file:
+    with ranges.opened(path) as file:
         start = file.read(2**16 if path.lower().endswith(_ENDINGS) else 1024)
     return _START.search(start) is not None
 
 
-def bytes_at(path: str, offset: int, length: int) -> bytes:
-    with open(path, "rb") as file:
-        file.seek(offset)
-        return file.read(length)
-
-
 def message_at(path: str, address: Address) -> bytes:
-    content = bytes_at(path, address.offset, address.length)
+    with ranges.opened(path) as file:
+        file.seek(address.offset)
+        return field_of(file.read(address.length), address)
+
+
+def field_of(content: bytes, address: Address) -> bytes:
     if not (_START.match(content) and content.endswith(_END)):
         raise Unusable(DAMAGED)
     return _fields(content)[address.field]

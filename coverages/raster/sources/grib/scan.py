@@ -2,13 +2,15 @@
 
 import io
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from ... import dates
-from ...errors import Unusable
+from ...errors import Unavailable, Unusable
 from ...geometry.crs import Crs
-from ..gdal import contents, vsi
+from .. import ranges
+from ..gdal import vsi
 from ..gdal.location import MAX_COPY, Location
 from ..source import GDAL_GRIB, Reading, Scan, run_order
 from . import bands, framing
@@ -23,7 +25,7 @@ _HINT = (
 
 
 def scan(path: str, crs: Crs | None, reading: Reading = Reading.AS_FITS) -> list[Scan]:
-    with open(path, "rb") as file:
+    with ranges.opened(path) as file:
         records = records_of(file)
     if not records:
         raise Unusable(framing.DAMAGED)
@@ -42,23 +44,34 @@ def _scans(path: str, records: list[Record], reading: Reading) -> list[Scan]:
         record.grid is first.grid for record in records
     )
     if reading == Reading.BANDS:
-        [found] = contents.scan_file(path, None)
+        found = bands.gdals_scan(path)
         is_right = is_left_to_gdal or bands.is_placed_rightly(found, records)
-        return [found if is_right else bands.corrected(found, records)]
+        return [(bands.with_addresses if is_right else bands.corrected)(found, records)]
     if reading == Reading.AS_FITS and _is_one_moment(records):
-        with suppress(Unusable):
-            [found] = contents.scan_file(path, None)
+        with _if_gdal_can():
+            found = bands.gdals_scan(path)
             if (is_left_to_gdal and found.raster.grid.crs) or bands.is_placed_rightly(
                 found, records
             ):
+                found = bands.with_addresses(found, records)
                 order = run_order(dates.from_seconds(first.run), path)
                 source = replace(found.source, dates=(dates.from_seconds(first.time),), order=order)
                 return [replace(found, source=source, notes=(*found.notes, _HINT))]
     if is_left_to_gdal:
-        with suppress(Unusable):
-            grid = contents.scan_file(path, None)[0].raster.grid
+        with _if_gdal_can():
+            grid = bands.gdals_scan(path).raster.grid
             records = [replace(record, grid=grid) for record in records] if grid.crs else records
     return cubes(path, records)
+
+
+@contextmanager
+def _if_gdal_can() -> Iterator[None]:
+    try:
+        yield
+    except Unavailable:
+        raise
+    except Unusable:
+        pass
 
 
 def check_packed(found: Scan) -> Scan:

@@ -10,14 +10,19 @@ import netCDF4
 
 from ...errors import Damaged, NeedsCrs, Unusable
 from ...geometry.crs import Crs
+from ...geometry.grid import Window
 from ...model import Cells
-from .. import guard, scanner
+from ...remote import objects
+from ...remote.addresses import is_remote
+from .. import guard, ranges, scanner
 from ..cf import cells, variables
+from ..cf.chunking import Index
 from ..fence import Fence
 from ..pool import Pool
 from ..recent import Recent
 from ..source import NETCDF, Scan, Selection, Source, Version
 from ..turns import Turn, one_at_a_time
+from . import remote
 from .classic import is_truncated
 from .direct import Variable
 from .layout import Layout, layout_of
@@ -26,11 +31,12 @@ LOCK = Turn()  # netCDF and HDF5 are not thread-safe, even on different files
 
 _pool = Pool(16)  # each open variable has a chunk cache of its own
 _layouts = Recent(64 * 2**20)
+_INCOMPLETE = "This netCDF file is damaged or incomplete. Copy it again."
 _FAULTS = OSError, RuntimeError, LookupError, SystemError, AttributeError, TypeError, ValueError
 
 
 def is_netcdf(path: str) -> bool:
-    with open(path, "rb") as file:
+    with ranges.opened(path) as file:
         return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
@@ -41,10 +47,51 @@ def _open(path: str) -> Any:
 
 
 def scan(path: str, crs: Crs | None) -> list[Scan]:
+    if is_remote(path):
+        return _scan_remote(path, crs)
     with inspect(path) as dataset:
         if is_truncated(dataset, path):
             raise Unusable("This netCDF file is incomplete. Copy it again.")
         return variables.scan(dataset, path, NETCDF, crs)
+
+
+def _scan_remote(address: str, crs: Crs | None) -> list[Scan]:
+    """In a scanner's child, where HDF5 holds up nobody while it waits for a fetch."""
+    import h5py
+
+    from .adapter import Group
+
+    stamp = objects.stamp(address)
+    source = Source(address, NETCDF, Window(0, 0, 0, 0), (), stamp)
+    failures: list[Exception] = []
+
+    def read_directly(name: str, index: Index) -> Cells:
+        try:
+            return remote.Variable(source, Version(stamp, ()), name)[index]
+        except Unusable as failure:  # which the CF code may take for one variable's fault
+            failures.append(failure)
+            raise
+
+    with ranges.opened(address) as file:
+        if file.read(3) == b"CDF":
+            raise Unusable(
+                "A classic netCDF file is not read by ranges. Convert it with nccopy -k nc4, "
+                "or add it from a disk."
+            )
+        try:
+            with h5py.File(file, "r") as stored:
+                _refuse_links(stored)
+                root = Group(stored["/"], read_directly)
+                scans = variables.scan(root, address, NETCDF, crs)
+                for found in scans:
+                    for name in found.source.bands:
+                        root[str(name)].require_readable()
+        except (OSError, RuntimeError):
+            raise Unusable(_INCOMPLETE) from None
+        finally:
+            if failures:
+                raise failures[0]
+    return scans
 
 
 @contextmanager
@@ -54,12 +101,20 @@ def inspect(path: str) -> Iterator[Any]:
         with _open(path) as dataset:
             yield dataset
     except (OSError, RuntimeError):
-        raise Unusable("This netCDF file is damaged or incomplete. Copy it again.") from None
+        raise Unusable(_INCOMPLETE) from None
 
 
 def _refuse_references(path: str) -> None:
-    """HDF5 lets a variable stand for the bytes of any other file, and netCDF would read them."""
     import h5py  # slow to import
+
+    if h5py.is_hdf5(path):
+        with h5py.File(path, "r", locking=False) as file:
+            _refuse_links(file)
+
+
+def _refuse_links(file: Any) -> None:
+    """HDF5 lets a variable stand for the bytes of any other file, and netCDF would read them."""
+    import h5py
 
     def leads_out(name: str, link: Any) -> bool | None:
         if isinstance(link, h5py.HardLink):
@@ -69,20 +124,20 @@ def _refuse_references(path: str) -> None:
             ) or None
         return isinstance(link, h5py.ExternalLink) or None
 
-    if h5py.is_hdf5(path):
-        with h5py.File(path, "r", locking=False) as file:
-            if file.visititems_links(leads_out):
-                raise Unusable("It keeps data in other files. Make it whole with nccopy.")
+    if file.visititems_links(leads_out):
+        raise Unusable("It keeps data in other files. Make it whole with nccopy.")
 
 
 def read(selection: Selection, out: Cells) -> None:
     source, version = selection.source, selection.version
-    if source.scanned not in (0, version.changed[0]):
+    if not source.is_remote and source.scanned not in (0, version.changed[0]):
         with one_at_a_time(source.path):
             harm = _harm(source.path, source.fence, version)
         if harm:
             raise Damaged(harm, source.path, is_harmful=True)
     try:
+        if source.is_remote:
+            return _read_remote(selection, out)
         layouts = {name: _layout(source, version, name) for name in selection.bands}
         direct = {name: Variable(each, source, version) for name, each in layouts.items() if each}
         if len(direct) == len(layouts):
@@ -92,6 +147,13 @@ def read(selection: Selection, out: Cells) -> None:
             read_by_library(selection, out)
     except _FAULTS as error:
         raise Damaged("Its file is damaged.", source.path) from error
+
+
+def _read_remote(selection: Selection, out: Cells) -> None:
+    source, version = selection.source, selection.version
+    with guard.reading(source, version):
+        found = {name: remote.Variable(source, version, name) for name in selection.bands}
+        cells.read(found, selection, out)
 
 
 def read_by_library(selection: Selection, out: Cells) -> None:

@@ -106,16 +106,20 @@ def is_store(address: str) -> bool:
     return False
 
 
+def listed_outline(store: str, entries: Iterable[objects.Entry]) -> Outline:
+    """From the first page of its objects. That is enough if it `is_whole`."""
+    marks = {
+        address[len(store) + 1 :]: Mark(tag or 1, int(modified), size)
+        for address, (size, tag), modified in itertools.islice(entries, PAGE)
+    }
+    return Outline(marks, is_whole=len(marks) < PAGE)
+
+
 def outline_of(store: str) -> Outline:
     found = Outline()
     try:
         if store.startswith("s3://"):
-            for entry in itertools.islice(objects.listing(f"{store}/"), PAGE):
-                size, tag = entry.stamp
-                found.marks[entry.address[len(store) + 1 :]] = Mark(
-                    tag or 1, int(entry.modified), size
-                )
-            found.is_whole = len(found.marks) < PAGE
+            found = listed_outline(store, objects.listing(f"{store}/"))
             if found.is_whole:
                 return found
             _add_listed(found, store, "")

@@ -31,9 +31,7 @@ class SideBySide:
             return variable[index]  # a whole shard takes one request
 
         def fill(cut: Cut) -> None:
-            parts = zip(spans, cut.here, strict=True)
-            own = (slice(span.start + at.start, span.start + at.stop) for span, at in parts)
-            cells[cut.here] = variable[tuple(own)]
+            cells[cut.here] = variable[cut.within(spans)]
 
         with ThreadPoolExecutor(THREADS) as pool:
             list(pool.map(fill, under))
