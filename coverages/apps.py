@@ -7,3 +7,4 @@ class CoveragesConfig(AppConfig):
     def ready(self) -> None:
         from . import outcomes, removal, revisions  # noqa: F401  (connects their signals)
         from .overviews import records  # noqa: F401
+        from .storage import copies  # noqa: F401

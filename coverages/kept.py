@@ -1,16 +1,13 @@
-"""Answers kept on disk for a while, for clients that read them range by range.
+"""Answers kept in the storage for a while, for clients that read them range by range.
 
-Each is a folder named by its key, which holds one file named by its tag and its holder. A folder
-appears whole and the first one wins, so all web processes read the same bytes without a lock.
+Each is a folder named by its key, which holds one file named by its tag and its holder. The first
+one wins, so all web processes read the same bytes without a lock.
 """
 
 import logging
 import math
-import os
-import shutil
-import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 from operator import itemgetter
 from pathlib import Path
@@ -19,56 +16,54 @@ from urllib.parse import quote, unquote
 
 from django.conf import settings
 
+from . import storage
 from .exports import space
 from .fairness import Holder
 from .models import Queue
+from .raster.errors import Unavailable
 from .raster.extraction import Parts
+from .storage.base import Entry
 
 logger = logging.getLogger(__name__)
 
 MAX_IDLE = 600  # seconds since an answer was last asked for
 MAX_AGE = 6 * 3600  # since it was made, however much it is used
 MAX_ANSWERS = 256
+NOTED_EVERY = 30  # seconds between two notes that an answer is still asked for
 
 
 class _Answer(NamedTuple):
     expiry: float
     size: int
-    folder: Path
+    folder: str
     holder: str  # empty for staff
 
 
 def find(key: str) -> tuple[str, BinaryIO] | None:
     """The answer's tag, and its open file."""
-    folder = _root() / key
-    with suppress(OSError):  # never kept, or swept a moment ago
-        for path in folder.iterdir():
-            os.utime(folder)
-            return path.name.partition("@")[0], path.open("rb")
+    results, folder = _results(), f"kept/{key}/"
+    with suppress(OSError, Unavailable):  # never kept, or swept a moment ago
+        entries = results.entries(folder)
+        if files := _files(entries):
+            if time.time() - max(entry.modified for entry in entries) > NOTED_EVERY:
+                results.touch(folder)
+            name = files[0].name
+            return name.removeprefix(folder).partition("@")[0], results.open(name)
     return None
 
 
 def keep(
     key: str, tag: str, answer: Parts | Path, holder: Holder | None = None
 ) -> tuple[str, BinaryIO] | None:
-    """Takes the answer over. Returns what is then kept, which another process may have made."""
+    """Takes over bytes or a job's result. Returns what is then kept, which may be another's."""
     name = f"{tag}@{quote(holder.name, safe='')}" if holder and not holder.is_staff else tag
     try:
-        _root().mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".", dir=_root()) as draft:
-            path = Path(draft, name)
-            if isinstance(answer, Path):
-                answer.rename(path)
-            with path.open("ab") as file:
-                file.writelines([] if isinstance(answer, Path) else answer)
-                file.flush()
-                os.fsync(file.fileno())  # or a power cut could leave a part that passes for all
-            with suppress(OSError):  # another was first
-                os.rename(draft, _root() / key)
-    except OSError as error:
+        _results().offer(f"kept/{key}/{name}", answer.name if isinstance(answer, Path) else answer)
+    except (OSError, Unavailable) as error:
         logger.warning("An answer could not be kept: %s", error)
     found = find(key)
-    _trim(_answers(), Counter())  # the next sweep counts the jobs too
+    with suppress(Unavailable):
+        _trim(_answers(), Counter())  # the next sweep counts the jobs too
     return found
 
 
@@ -88,7 +83,7 @@ def _trim(answers: list[_Answer], held: Counter[str], on_disk: float = math.inf)
             room, count = room - answer.size, count + 1
             answers.remove(answer)
     for answer in answers:
-        shutil.rmtree(answer.folder, ignore_errors=True)
+        _results().delete(answer.folder)
 
 
 def size() -> int:
@@ -96,7 +91,8 @@ def size() -> int:
 
 
 def clear() -> None:
-    shutil.rmtree(_root(), ignore_errors=True)
+    for place in storage.everywhere(settings.RESULTS_DIR):
+        place.delete("kept/")
 
 
 def _fairest_first(answers: list[_Answer], held: Counter[str]) -> list[_Answer]:
@@ -115,16 +111,25 @@ def _fairest_first(answers: list[_Answer], held: Counter[str]) -> list[_Answer]:
 
 def _answers() -> list[_Answer]:
     """A draft that a crash left is one too."""
+    folders = defaultdict(list)
+    for entry in _results().entries("kept/"):
+        if entry.name.count("/") > 1:
+            folders[entry.name.split("/")[1]].append(entry)
     found = []
-    for folder in _root().glob("*"):
-        with suppress(OSError):
-            paths = list(folder.iterdir())
-            files = [path.stat() for path in paths]
-            ends = [folder.stat().st_mtime + MAX_IDLE, *(file.st_mtime + MAX_AGE for file in files)]
-            holder = unquote(paths[0].name.partition("@")[2]) if paths else ""
-            found.append(_Answer(min(ends), sum(file.st_size for file in files), folder, holder))
+    for key, entries in folders.items():
+        files = _files(entries)
+        used = next((each for each in entries if each not in files), entries[0]).modified
+        expiry = min([used + MAX_IDLE, *(file.modified + MAX_AGE for file in files)])
+        holder = unquote(files[0].name.partition("@")[2]) if files else ""
+        found.append(_Answer(expiry, sum(file.size for file in files), f"kept/{key}/", holder))
     return found
 
 
-def _root() -> Path:
-    return Path(settings.RESULTS_DIR, "kept")
+def _files(entries: list[Entry]) -> list[Entry]:
+    """The oldest first."""
+    files = (entry for entry in entries if not entry.name.endswith("/"))
+    return sorted(files, key=lambda file: (file.modified, file.name))
+
+
+def _results() -> storage.Storage:
+    return storage.at(settings.RESULTS_DIR)

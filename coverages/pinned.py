@@ -5,6 +5,7 @@ that has died counts for nothing.
 """
 
 import fcntl
+import io
 import json
 import os
 import uuid
@@ -74,8 +75,10 @@ def pin_memory(size: int, client: "Client") -> Pin | None:
 
 def pin_file(file: BinaryIO, client: "Client") -> Pin:
     """A file that still has its name costs nothing yet, but may lose it while it is read."""
-    status = os.fstat(file.fileno())
-    note = _Note(Holder.of(client).name, status.st_size, status.st_ino, str(file.name))
+    note = _Note(Holder.of(client).name, 0, 0)  # one in a bucket takes no disk
+    with suppress(io.UnsupportedOperation):
+        status = os.fstat(file.fileno())
+        note = note._replace(size=status.st_size, inode=status.st_ino, path=str(file.name))
     with _ledger() as notes:
         _require_disk(note.size if note.is_unlinked else 0, client, notes)
         return Pin(note)

@@ -2,16 +2,17 @@
 
 import json
 import threading
-import uuid
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 from django.conf import settings
 
+from . import storage
 from .catalogue import Description, Memo
 from .models.coverage import frozen
 from .raster.cost import bytes_decoded
 from .raster.encoders.rendering import Legend, render, shown_fields
+from .raster.errors import Unavailable
 from .raster.planning import Plan, make_plan
 from .raster.reading import BlockReader
 from .raster.request import CoverageRequest, Frame, Subset
@@ -32,10 +33,10 @@ def preview(
     coverage: Description, side: int, position: tuple[int, ...], *, only_if_quick: bool = False
 ) -> Preview | None:
     """None when it would read too much: the source lacks overviews."""
-    path = settings.PREVIEWS_DIR / str(coverage.pk) / f"{coverage.revision}-{side}"
+    pictures, latest = storage.at(settings.PREVIEWS_DIR), f"{coverage.pk}/{coverage.revision}"
     if not any(position):
-        with suppress(FileNotFoundError):
-            legend, _, png = path.read_bytes().partition(b"\n")
+        with suppress(FileNotFoundError, Unavailable), pictures.open(f"{latest}-{side}") as file:
+            legend, _, png = file.read().partition(b"\n")
             return Preview(
                 png, Legend(**{key: frozen(value) for key, value in json.loads(legend).items()})
             )
@@ -55,14 +56,12 @@ def preview(
     finally:
         if is_heavy:
             _heavy.release()
-    with suppress(OSError):  # a cache that cannot be written is only slower
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for old in path.parent.iterdir():
-            if not old.name.startswith(coverage.revision):
-                old.unlink(missing_ok=True)
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
-        draft.write_bytes(json.dumps(asdict(drawn.legend)).encode() + b"\n" + drawn.png)
-        draft.replace(path)
+    with suppress(OSError, Unavailable):  # a cache that cannot be written is only slower
+        for old in pictures.entries(f"{coverage.pk}/"):
+            if not (old.name.startswith(latest) or old.name.endswith("/")):
+                pictures.delete(old.name)
+        legend = json.dumps(asdict(drawn.legend)).encode()
+        pictures.write(f"{latest}-{side}", [legend, b"\n", drawn.png])
     return drawn
 
 

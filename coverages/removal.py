@@ -1,6 +1,6 @@
-"""What goes with a coverage: what the data folder holds of it, never a file served in place."""
+"""What goes with a coverage: what the storage holds of it, never a file served in place."""
 
-import shutil
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
@@ -9,22 +9,25 @@ from django.db.models import QuerySet
 from django.db.models.signals import pre_delete
 from django.dispatch import receiver
 
-from .models import Coverage, Source
-from .models.placement import mesh_path
+from . import storage
+from .models import Coverage, Source, placement
+from .raster.errors import Unavailable
 from .registration.uploads import folders_of, remove_if_unused
 
 
 @receiver(pre_delete, sender=Coverage)
 def _remove_files(instance: Coverage, **_: Any) -> None:
-    previews, uploads = settings.PREVIEWS_DIR / str(instance.pk), folders_of(instance)
+    previews, uploads = f"{instance.pk}/", folders_of(instance)
     meshes = _meshes(Coverage.objects.filter(pk=instance.pk))
 
     def remove() -> None:
-        shutil.rmtree(previews, ignore_errors=True)
         for folder in uploads:
             remove_if_unused(folder)
-        for digest in meshes and meshes - _meshes(Coverage.objects.all()):
-            mesh_path(digest).unlink(missing_ok=True)
+        with suppress(Unavailable):  # the coverage is gone, and nothing leads to what is left
+            for place in storage.everywhere(settings.PREVIEWS_DIR):
+                place.delete(previews)
+            for digest in meshes and meshes - _meshes(Coverage.objects.all()):
+                placement.remove(digest)
 
     transaction.on_commit(remove)
 

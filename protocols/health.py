@@ -5,7 +5,8 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
-from coverages.exports.health import broker_is_reachable, stuck_workers
+from coverages import storage
+from coverages.exports.health import broker_is_reachable, storage_is_reachable, stuck_workers
 from coverages.exports.jobs import live_workers
 from coverages.models import Queue
 
@@ -26,11 +27,16 @@ def health(request: HttpRequest) -> HttpResponse:
         return JsonResponse(report, status=503, headers=HEADERS[503])
     workers = {queue: queues.count(queue) for queue in Queue.values}
     has_broker = broker_is_reachable()
+    bucket = {}
+    if storage.has_bucket():
+        bucket["storage"] = "ok" if storage_is_reachable() else "unreachable"
+    is_well = all(workers.values()) and has_broker and "unreachable" not in bucket.values()
     return JsonResponse(
         {
-            "status": "ok" if all(workers.values()) and has_broker and not stuck else "degraded",
+            "status": "ok" if is_well and not stuck else "degraded",
             "database": "ok",
             "broker": "ok" if has_broker else "unreachable",
+            **bucket,
             "workers": workers,
             "stuck_workers": stuck,
         }

@@ -1,19 +1,19 @@
 """The `gridhouse` command: Django's management commands, on a database that is ready."""
 
-import fcntl
 import gc
 import os
 import sys
 
 import django
-from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import call_command, execute_from_command_line
 from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
+from . import occupancy
+
 _NEED_TABLES = {
-    *("serve", "add", "sync", "move", "overviews", "worker"),
+    *("serve", "add", "sync", "move", "overviews", "worker", "store"),
     *("token", "createsuperuser", "changepassword", "shell"),
 }
 
@@ -39,8 +39,7 @@ def main() -> None:
 
 
 def _migrate() -> None:
-    with open(settings.DATA_DIR / "migrate.lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)  # a server and its workers may start together
+    with occupancy.in_turn():
         executor = MigrationExecutor(connection)
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             call_command("migrate", verbosity=0, interactive=False)

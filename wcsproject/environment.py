@@ -13,6 +13,9 @@ from urllib.parse import urlsplit
 import environ
 from django.core.exceptions import ImproperlyConfigured
 
+from coverages.raster.errors import Unusable
+from coverages.raster.remote import addresses
+
 NAMES: set[str] = set()  # that were asked for; a system check warns of any other
 
 
@@ -52,6 +55,30 @@ def public_url() -> str:
             "PUBLIC_URL", "Give the address that clients use, such as https://example.org/geo."
         )
     return url
+
+
+def storage_url() -> str:
+    url = re.sub(r"^S3:", "s3:", text("STORAGE_URL"))
+    is_plain = re.fullmatch(r"s3://[\w.-]{3,255}(/(?!\.\.?(/|$))[\w.=+-]+)*/*", url, re.ASCII)
+    if url and not is_plain:
+        raise wrong(
+            "STORAGE_URL",
+            "Give a bucket and a prefix of letters and digits, such as s3://bucket/gridhouse. "
+            "The endpoint and the credentials go in AWS's variables, such as AWS_ENDPOINT_URL.",
+        )
+    return url.rstrip("/")
+
+
+def check_remote_roots() -> None:
+    """The engine reads the variable itself, since scanners have no settings."""
+    for place, root in enumerate(text("REMOTE_ROOTS").split(), 1):
+        try:
+            addresses.checked(root)
+            if re.search(r"[,:;]\w+://", root):
+                raise Unusable("It holds several addresses.")
+        except Unusable as problem:  # which quotes nothing, since it may hold a password
+            cure = "Give prefixes such as s3://bucket/maps/, separated by spaces."
+            raise wrong("REMOTE_ROOTS", f"Entry {place}: {problem} {cure}") from None
 
 
 def data_folder() -> Path:

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from django.conf import settings
+from django.db import connection
 
 logger = logging.getLogger(__name__)
 
 _NAME = "in-use.lock"
+_TURN = 0x67726964  # the key of an advisory lock
 _held: list[int] = []
 
 
@@ -38,3 +40,19 @@ def alone() -> Iterator[bool]:
         except BlockingIOError:
             is_alone = False
         yield is_alone
+
+
+@contextmanager
+def in_turn() -> Iterator[None]:
+    """For what is done once, by servers and workers that may start together on any machine."""
+    with open(settings.DATA_DIR / "migrate.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if connection.vendor != "postgresql":
+            yield
+            return
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_advisory_lock(%s)", [_TURN])
+        try:
+            yield
+        finally:
+            connection.close()  # which frees the lock

@@ -14,9 +14,11 @@ MESHES_DIR = DATA_DIR / "meshes"
 PREVIEWS_DIR = DATA_DIR / "previews"
 OVERVIEWS_DIR = DATA_DIR / "overviews"
 ROOTS = [Path(root).expanduser().resolve() for root in env.text("ROOTS").split(os.pathsep) if root]
+env.check_remote_roots()
 PUBLIC_URL = env.public_url()
 TRUSTED_PROXIES = env.text("TRUSTED_PROXIES", "127.0.0.1,::1")
 BROKER_URL = env.text("BROKER_URL")
+STORAGE_URL = env.storage_url()
 
 INLINE_LIMIT = env.size("INLINE_LIMIT", "32MiB")
 WAITING_LIMIT = env.size("WAITING_LIMIT", "2GiB")

@@ -13,6 +13,7 @@ from rasterio.enums import ColorInterp
 from .. import revisions
 from ..models import Coverage
 from ..registration import Options, Verdict, register
+from ..storage import copies
 from .terrain import terrain
 
 _SIZE = 1024
@@ -43,11 +44,13 @@ _ABOUT = {
 
 
 def add_demo() -> None:
-    folder = settings.DATA_DIR / "demo"
+    folder = settings.DATA_DIR / copies.DEMO
+    copies.fetch(folder)
     if not all((folder / name).exists() for name in _ABOUT):
         folder.mkdir(exist_ok=True)
         _write_island(folder)
         _write_climate(folder / "demo_temperature.nc")
+    copies.share(folder)
     for name, (title, abstract) in _ABOUT.items():
         for outcome in register([folder / name], Options(title=f"{title} (synthetic)")):
             if outcome.verdict == Verdict.ADDED:

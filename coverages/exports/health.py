@@ -1,11 +1,15 @@
-"""Whether jobs can get to a worker, for /healthz."""
+"""Whether jobs can get to a worker and store their results, for /healthz."""
 
 import threading
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import timedelta
 
 from celery import current_app
+from django.conf import settings
 from django.db.models.functions import Now
 
+from .. import storage
 from . import jobs
 
 STUCK_AFTER = timedelta(seconds=8)
@@ -18,16 +22,25 @@ def stuck_workers() -> int:
 
 
 def broker_is_reachable() -> bool:
-    """Answers within two seconds, even of a broker that takes connections and says nothing."""
+    def ask() -> None:
+        with current_app.connection_for_write() as broker:
+            broker.ensure_connection(max_retries=0)
+
+    return _succeeds(ask)
+
+
+def storage_is_reachable() -> bool:
+    return _succeeds(lambda: storage.at(settings.RESULTS_DIR).has("healthz"))
+
+
+def _succeeds(call: Callable[[], object]) -> bool:
+    """Answers within two seconds, even of a server that takes connections and says nothing."""
     answered = threading.Event()
 
     def ask() -> None:
-        try:
-            with current_app.connection_for_write() as broker:
-                broker.ensure_connection(max_retries=0)
-        except Exception:  # each transport has its own family of errors
-            return
-        answered.set()
+        with suppress(Exception):  # each client has its own family of errors
+            call()
+            answered.set()
 
     asking = threading.Thread(target=ask, daemon=True)
     asking.start()

@@ -12,11 +12,11 @@ from django.db import transaction
 from django.db.models import Case, QuerySet, When
 from django.db.models.functions import Now
 
-from .. import kept
+from .. import kept, storage
 from ..catalogue import Description
 from ..fairness import Holder
 from ..models import Export, Queue, Service, Status, Worker
-from ..raster.errors import Refusal
+from ..raster.errors import Refusal, Unavailable
 from ..raster.extraction import Extraction
 from ..raster.request import CoverageRequest
 from ..retrieval import Client, prepare, too_large, up_to_date
@@ -98,8 +98,10 @@ def admit(queue: str, size: int, holder: Holder) -> None:
         )
         raise Refusal("TooManyJobs", text)
     code = "ServerBusy" if queue == Queue.WAITING else "TooManyJobs"
-    Space.measure(evictable=kept.size()).require(size, holder, code)
-    transaction.on_commit(kept.sweep)  # kept answers make way
+    is_on_disk = not storage.has_bucket()  # and no call to a bucket may hold up the lock
+    Space.measure(evictable=kept.size() if is_on_disk else 0).require(size, holder, code)
+    if is_on_disk:
+        transaction.on_commit(kept.sweep)  # kept answers make way
 
 
 def require_slot(holder: Holder, own: int, taken: int, slots: int) -> None:
@@ -147,12 +149,20 @@ def dismiss(job: Export) -> None:
 
 def check_result(job: Export) -> Export:
     """A job whose file has gone becomes a failed one, which frees its space and can be retried."""
-    if job.status == Status.SUCCESSFUL and not job.path.exists():
+    if job.status == Status.SUCCESSFUL and _is_lost(job):
         row = Export.objects.filter(pk=job.pk, status=Status.SUCCESSFUL, attempt=job.attempt)
         row.update(status=Status.FAILED, error_code="NoApplicableCode", error=GONE)
         with suppress(Export.DoesNotExist):  # it expired a moment ago
             job.refresh_from_db()
     return job
+
+
+def _is_lost(job: Export) -> bool:
+    if storage.has_bucket() and not job.is_in_bucket:
+        return False  # another machine's disk may have it
+    with suppress(Unavailable):
+        return not job.storage.has(job.path.name)
+    return False
 
 
 @transaction.atomic
@@ -181,5 +191,6 @@ def retry(job: Export) -> bool:
 
 
 def remove_files(prefix: str) -> None:
-    for path in settings.RESULTS_DIR.glob(f"{prefix}*"):
-        path.unlink(missing_ok=True)
+    with suppress(Unavailable):  # the sweep will
+        for place in storage.everywhere(settings.RESULTS_DIR):
+            place.delete(prefix)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from django.conf import settings
 from django.db.models import QuerySet, Sum
 
-from .. import pinned
+from .. import pinned, storage
 from ..fairness import Holder
 from ..models import Export, Status
 from ..raster.errors import Refusal
@@ -28,6 +28,8 @@ def by_client(jobs: QuerySet[Export]) -> Counter[str]:
 
 def unpromised() -> int:
     """Free bytes on the disk, less what unfinished jobs will still write."""
+    if storage.has_bucket():  # which is never full
+        return int(settings.RESULT_SPACE)
     jobs = Export.objects.filter(status__in=_UNDER_WAY).only("size", "attempt")
     promised = sum(max(job.size - _written(job), 0) for job in jobs)
     disk = shutil.disk_usage(settings.RESULTS_DIR)

@@ -18,6 +18,7 @@ from django.db.models import F
 from django.db.models.functions import Now
 from django.utils import timezone
 
+from .. import storage
 from ..catalogue import STAFF, Description
 from ..models import Export, Queue, Status, Worker
 from ..overviews import building
@@ -158,7 +159,12 @@ class _Attempt:
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
                 os.fsync(file.fileno())  # before the database says that it is there
         names = {"media_type": extraction.format.media_type, "file_name": extraction.file_name}
-        return {"progress": 100, "size": job.path.stat().st_size, "sha256": digest, **names}
+        facts = {"size": job.path.stat().st_size, "sha256": digest, **names}
+        job.is_in_bucket = storage.has_bucket()
+        job.storage.put(job.path.name, job.path, lambda: self._report(1))
+        if job.is_in_bucket:
+            job.path.unlink(missing_ok=True)
+        return {"progress": 100, "is_in_bucket": job.is_in_bucket, **facts}
 
     def _report(self, share: float) -> None:
         if time.monotonic() - self._reported > 0.25:

@@ -1,5 +1,6 @@
 """What a keeper does each second, so that no job is lost and no file is left."""
 
+import re
 from collections.abc import Collection
 from datetime import timedelta
 
@@ -7,14 +8,18 @@ from django.conf import settings
 from django.db.models import F, Q, QuerySet
 from django.db.models.functions import Now
 
-from .. import kept
+from .. import kept, storage
 from ..models import Export, Status, Worker
 from ..overviews import records
+from ..registration import uploads
+from ..storage.folder import Folder
 from . import health, jobs
 
 MAX_CRASHES = 3
 RESEND_AFTER = timedelta(seconds=3)
 REPLACE_AFTER = timedelta(seconds=15)
+
+_ATTEMPT = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}\.\d+")
 
 
 def vouch_for(workers: dict[str, tuple[str, ...]]) -> dict[str, str]:
@@ -85,19 +90,29 @@ def sweep() -> None:
     ):
         if gone.exists():  # most sweeps need not take the write lock
             gone.delete()
-    # Files first: a job is recorded as running before it has one.
-    files = list(settings.RESULTS_DIR.glob("????????-????-????-????-????????????.*"))
-    wanted = Export.objects.filter(Q(status=Status.RUNNING) | Q(status=Status.SUCCESSFUL))
-    needed = (
-        {f"{pk}.{attempt}" for pk, attempt in wanted.values_list("pk", "attempt")}
-        if files
-        else set()
-    )
-    for path in files:
-        if ".".join(path.name.split(".")[:2]) not in needed:
-            path.unlink(missing_ok=True)
+    _remove_orphans(Folder(settings.RESULTS_DIR))  # drafts are on disk in any case
+    if not storage.has_bucket():
+        sweep_storage()
+
+
+def sweep_storage() -> None:
+    """A bucket may be slow, so the keeper gives it a thread that keeps no heartbeats."""
+    if storage.has_bucket():
+        _remove_orphans(storage.at(settings.RESULTS_DIR))
+        uploads.sweep()
     kept.sweep()
     records.sweep()
+
+
+def _remove_orphans(results: storage.Storage) -> None:
+    # Files first: a job is recorded as running before it has one.
+    entries = *results.unfinished(), *results.entries()
+    attempts = {found[0] for entry in entries if (found := _ATTEMPT.match(entry.name))}
+    if attempts:
+        wanted = Export.objects.filter(Q(status=Status.RUNNING) | Q(status=Status.SUCCESSFUL))
+        needed = {f"{pk}.{attempt}" for pk, attempt in wanted.values_list("pk", "attempt")}
+        for name in attempts - needed:
+            results.delete(name)
 
 
 def _run_again(lost: QuerySet[Export], crashed: bool) -> None:
@@ -116,4 +131,4 @@ def _run_again(lost: QuerySet[Export], crashed: bool) -> None:
         ):
             jobs.send(job)
         if freed:
-            jobs.remove_files(job.path.name)
+            Folder(settings.RESULTS_DIR).delete(job.path.name)

@@ -46,7 +46,7 @@ def wait_for(
             [latest] = catalogue.current().find([coverage.identifier], client.viewer)
             if latest.raster != coverage.raster:  # the worker planned with another description
                 raise SourceChanged(coverage.identifier)
-            yield done.path
+            yield _collected(done)
         finally:
             Export.objects.filter(pk=job.pk).delete()
             jobs.remove_files(f"{job.pk}.")
@@ -64,6 +64,21 @@ def _thread(holder: Holder) -> Iterator[None]:
             _threads[holder.name] -= 1
             if not _threads[holder.name]:
                 del _threads[holder.name]
+
+
+def _collected(job: Export) -> Path:
+    """The result on this machine, where it outlasts its job for as long as it is open."""
+    row = Export.objects.filter(pk=job.pk)
+
+    def renew() -> None:
+        row.update(expires=Now() + LEASE)
+
+    try:
+        job.storage.fetch(job.path.name, job.path, renew)
+    except OSError as error:
+        text = f"The answer could not be collected: {error.strerror or 'it is gone'}. Try again."
+        raise Refusal("ServerBusy", text) from None
+    return job.path
 
 
 def _require_worker() -> None:

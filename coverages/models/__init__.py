@@ -6,6 +6,7 @@ from .origin import Origin, Sighting, Watch
 from .overviews import Overviews
 from .service import Service
 from .source import Source
+from .stored_folder import StoredFolder
 
 __all__ = [
     "Coverage",
@@ -19,6 +20,7 @@ __all__ = [
     "Sighting",
     "Source",
     "Status",
+    "StoredFolder",
     "Token",
     "Visibility",
     "Watch",

@@ -5,6 +5,7 @@ from django.conf import settings
 from django.db import models
 from django.db.models.functions import Now
 
+from .. import storage
 from .coverage import Coverage
 
 
@@ -48,6 +49,7 @@ class Export(models.Model):
     file_name = models.CharField(max_length=255)
     size = models.PositiveBigIntegerField()  # an estimate until it is successful
     sha256 = models.CharField("SHA-256", max_length=64, blank=True)
+    is_in_bucket = models.BooleanField(default=False, db_default=False)
 
     created = models.DateTimeField(auto_now_add=True)
     started = models.DateTimeField(null=True)
@@ -67,8 +69,12 @@ class Export(models.Model):
 
     @property
     def path(self) -> Path:
-        """Served only once the job is successful."""
+        """Where this attempt writes. The finished result has that name in its storage."""
         return Path(settings.RESULTS_DIR, f"{self.pk}.{self.attempt}")
+
+    @property
+    def storage(self) -> storage.Storage:
+        return storage.at(settings.RESULTS_DIR, in_bucket=self.is_in_bucket)
 
 
 class Worker(models.Model):

@@ -11,6 +11,7 @@ class Overviews(models.Model):
     stamps = models.JSONField()  # of each level's file, the finest first
     basis = models.CharField(max_length=64)  # a digest of all that their cells follow from
     checked = models.CharField(max_length=32)  # the coverage's revision when that last held
+    is_in_bucket = models.BooleanField(default=False, db_default=False)
     built = models.DateTimeField(auto_now_add=True)
 
     class Meta:

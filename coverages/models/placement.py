@@ -1,15 +1,15 @@
 """A grid's placement as rows store it. A mesh's arrays are too large for that, and go in a file."""
 
 import io
-import uuid
+from contextlib import suppress
 from dataclasses import asdict
 from functools import lru_cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from django.conf import settings
 
+from .. import storage
 from ..raster.errors import Unusable
 from ..raster.geometry.grid import Box, Placement, Transform
 from ..raster.geometry.mesh import Mesh, Summary
@@ -38,27 +38,27 @@ def _line(centres: list[float], edges: list[float], bounds: list[list[float]]) -
     return Line(tuple(map(float, centres)), tuple(map(float, edges)), pairs)
 
 
-def mesh_path(digest: str) -> Path:
-    return Path(settings.MESHES_DIR, f"{digest}.npz")
-
-
 def keep(mesh: Mesh) -> None:
-    path = mesh_path(mesh.summary.digest)
-    if path.exists():
-        return
-    quads, content = mesh.load(), io.BytesIO()
-    np.savez_compressed(content, quads.lon, quads.lat, *(quads.corners or ()))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(f".{uuid.uuid4().hex}")
-    draft.write_bytes(content.getbuffer())
-    draft.replace(path)
+    meshes, name = storage.at(settings.MESHES_DIR), _file_name(mesh.summary.digest)
+    if not meshes.has(name):
+        quads, content = mesh.load(), io.BytesIO()
+        np.savez_compressed(content, quads.lon, quads.lat, *(quads.corners or ()))
+        meshes.write(name, [content.getbuffer()])
+
+
+def remove(digest: str) -> None:
+    for meshes in storage.everywhere(settings.MESHES_DIR):
+        meshes.delete(_file_name(digest))
+
+
+def _file_name(digest: str) -> str:
+    return f"{digest}.npz"
 
 
 @lru_cache(maxsize=8)
 def _quads(digest: str) -> Quads:
-    try:
-        with np.load(mesh_path(digest)) as arrays:
-            lon, lat, *corners = arrays.values()
-    except FileNotFoundError:
-        raise Unusable("Its coordinates are gone from the data folder. Add it again.") from None
-    return Quads(lon, lat, (corners[0], corners[1]) if corners else None)
+    for meshes in storage.everywhere(settings.MESHES_DIR):
+        with suppress(FileNotFoundError), meshes.open(_file_name(digest)) as file:
+            lon, lat, *corners = np.load(io.BytesIO(file.read())).values()
+            return Quads(lon, lat, (corners[0], corners[1]) if corners else None)
+    raise Unusable("Its coordinates are gone from the data folder. Add it again.")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from django.db import transaction
 
-from .. import revisions
+from .. import revisions, storage
 from ..catalogue import Description
 from ..models import Coverage, Export, Overviews
 from ..raster.errors import Refusal, SourceChanged
@@ -28,12 +28,18 @@ def build(coverage: Description, job: Export, report: Progress, close: Callable[
     building.build(coverage.store, drafts, report)
     for source in rows.stamped(Coverage(pk=coverage.pk)):  # one may have changed since it was read
         source.verify()
-    stamps = files.put(job.path.name, drafts)
+    stamps = files.put(job.path.name, drafts, lambda: report(1))
     with transaction.atomic():
         latest = row.select_for_update().first()
         if latest is None or records.present_basis(latest) != basis:
             raise SourceChanged
         close()
         records.drop(coverage.pk)
-        Overviews.objects.create(coverage=latest, name=job.path.name, stamps=stamps, basis=basis)
+        Overviews.objects.create(
+            coverage=latest,
+            name=job.path.name,
+            stamps=stamps,
+            basis=basis,
+            is_in_bucket=storage.has_bucket(),
+        )
         revisions.touch(row)

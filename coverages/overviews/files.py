@@ -4,34 +4,44 @@ A build's name is that of its job's attempt, so it is never used again for other
 """
 
 import os
-import shutil
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from django.conf import settings
 
+from .. import storage
+from ..models import Overviews
+from ..raster.errors import Unavailable
+from ..storage.base import Pulse
 
-def path(name: str, level: int) -> str:
-    return str(settings.OVERVIEWS_DIR / f"{name}.{level}.tif")
-
-
-def stamp(name: str, level: int) -> list[int]:
-    """As a source's; empty if the file is gone."""
-    try:
-        status = os.stat(path(name, level))
-    except OSError:
-        return []
-    return [status.st_size, status.st_mtime_ns]
+_LEVEL = re.compile(r"[0-9a-f-]{36}\.\d+\.\d+\.tif")
 
 
-def put(name: str, drafts: Sequence[Path]) -> list[list[int]]:
-    """Moves finished levels into place, and returns their stamps."""
-    settings.OVERVIEWS_DIR.mkdir(exist_ok=True)
+def path(row: Overviews, level: int) -> str:
+    return _storage(row).locate(f"{row.name}.{level}.tif")
+
+
+def are_elsewhere(row: Overviews) -> bool:
+    """Whether they were built before there was a bucket, perhaps on another machine's disk."""
+    return storage.has_bucket() and not row.is_in_bucket and not os.path.exists(path(row, 0))
+
+
+def are_intact(row: Overviews) -> bool:
+    """As far as can be told from here and now."""
+    stamps = (_storage(row).stamp(f"{row.name}.{level}.tif") for level in range(len(row.stamps)))
+    with suppress(Unavailable):
+        return are_elsewhere(row) or list(stamps) == row.stamps
+    return True
+
+
+def put(name: str, drafts: Sequence[Path], pulse: Pulse | None = None) -> list[list[int]]:
+    """Stores finished levels, and returns their stamps."""
+    place = storage.at(settings.OVERVIEWS_DIR)
     for level, draft in enumerate(drafts):
-        shutil.move(draft, path(name, level))
-        with open(path(name, level), "rb") as file:
-            os.fsync(file.fileno())  # before the database says that it is there
-    return [stamp(name, level) for level in range(len(drafts))]
+        place.put(f"{name}.{level}.tif", draft, pulse)
+    return [place.stamp(f"{name}.{level}.tif") for level in range(len(drafts))]
 
 
 def name_of(file: str | Path) -> str:
@@ -39,9 +49,19 @@ def name_of(file: str | Path) -> str:
 
 
 def names() -> set[str]:
-    return {name_of(file) for file in settings.OVERVIEWS_DIR.glob("*.*.*.tif")}
+    return {
+        name_of(entry.name)
+        for place in storage.everywhere(settings.OVERVIEWS_DIR)
+        for entry in (*place.unfinished(), *place.entries())
+        if _LEVEL.fullmatch(entry.name)
+    }
 
 
 def remove(name: str) -> None:
-    for file in settings.OVERVIEWS_DIR.glob(f"{name}.*.tif"):
-        file.unlink(missing_ok=True)
+    with suppress(Unavailable):  # the sweep will
+        for place in storage.everywhere(settings.OVERVIEWS_DIR):
+            place.delete(f"{name}.")
+
+
+def _storage(row: Overviews) -> storage.Storage:
+    return storage.at(settings.OVERVIEWS_DIR, in_bucket=row.is_in_bucket)

@@ -35,10 +35,10 @@ def sources(
     row: Overviews | None, raster: Raster, registered: tuple[Field, ...]
 ) -> tuple[source.Source, ...]:
     """One for each level; none if they were built from anything else than this raster."""
-    if row is None or row.basis != basis(row.coverage_id, raster):
+    if row is None or row.basis != basis(row.coverage_id, raster) or files.are_elsewhere(row):
         return ()
     return tuple(
-        levels.as_source(raster, registered, size, files.path(row.name, level), tuple(stamp))
+        levels.as_source(raster, registered, size, files.path(row, level), tuple(stamp))
         for level, (size, stamp) in enumerate(zip(levels.sizes(raster), row.stamps, strict=True))
     )
 
@@ -48,8 +48,7 @@ def holding(coverage: int) -> Overviews | None:
     row = Overviews.objects.filter(coverage=coverage).select_related("coverage").first()
     if row is None:
         return None
-    is_intact = all(files.stamp(row.name, level) == stamp for level, stamp in enumerate(row.stamps))
-    if is_intact and row.basis == present_basis(row.coverage):
+    if row.basis == present_basis(row.coverage) and files.are_intact(row):
         return row
     drop(coverage, name=row.name)
     return None

@@ -9,17 +9,20 @@ import uuid
 import zipfile
 import zlib
 from collections.abc import Iterable
+from datetime import timedelta
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from django.conf import settings
 from django.core.files.storage import FileSystemStorage
+from django.db.models.functions import Now
 
-from ..models import Coverage, Source
+from ..models import Coverage, Source, StoredFolder
 from ..raster.errors import Unusable
 from ..raster.sources.names import grid_header
 from ..raster.sources.zarr.folder import is_store
 from ..raster.text import byte_size, unique
+from ..storage import copies
 
 MAX_ENTRIES = 10_000
 KEPT_FOR = 86400  # seconds that an upload waits for its form to be corrected
@@ -47,8 +50,9 @@ def stage(files: Iterable[Any]) -> Path:
             _gather_grid(folder)
         elif is_store(str(folder)):
             _gather_store(folder, PurePosixPath(name).stem)
+        copies.share(folder)
     except (Unusable, OSError) as problem:
-        shutil.rmtree(folder)
+        shutil.rmtree(folder, ignore_errors=True)
         raise (
             problem
             if isinstance(problem, Unusable)
@@ -60,17 +64,31 @@ def stage(files: Iterable[Any]) -> Path:
 def staged(name: str) -> Path | None:
     """An earlier upload that no coverage uses yet."""
     folder: Path = settings.UPLOADS_DIR / name
-    return folder if _BATCH.fullmatch(name) and folder.is_dir() else None
+    if not _BATCH.fullmatch(name):
+        return None
+    copies.fetch(folder)  # another machine may have taken it
+    return folder if folder.is_dir() else None
 
 
 def folders_of(coverage: Coverage) -> set[Path]:
     paths = coverage.sources.filter(path__startswith="uploads/").values_list("path", flat=True)
-    return {folder for name in {path.split("/")[1] for path in paths} if (folder := staged(name))}
+    names = {path.split("/")[1] for path in paths}
+    return {settings.UPLOADS_DIR / name for name in names if _BATCH.fullmatch(name)}
 
 
 def remove_if_unused(folder: Path) -> None:
     if not Source.objects.filter(path__startswith=f"{Source.stored(str(folder))}/").exists():
+        copies.discard(folder)
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def sweep() -> None:
+    """Of the bucket, which may have an upload whose form was never corrected."""
+    old = StoredFolder.objects.filter(renewed__lt=Now() - timedelta(seconds=KEPT_FOR))
+    for name in list(old.values_list("name", flat=True)):
+        if old.filter(name=name).update(renewed=Now()) and _BATCH.fullmatch(Path(name).name):
+            remove_if_unused(settings.DATA_DIR / name)
+    copies.sweep()
 
 
 def _gather_grid(folder: Path) -> None:

@@ -132,7 +132,7 @@ class ContentResponse(StreamingHttpResponse):
 
 
 def _size(part: bytes | memoryview | BinaryIO) -> int:
-    return len(part) if isinstance(part, bytes | memoryview) else os.fstat(part.fileno()).st_size
+    return len(part) if isinstance(part, bytes | memoryview) else part.seek(0, os.SEEK_END)
 
 
 def _chunks(content: Content, start: int, stop: int) -> Iterator[bytes | memoryview]:

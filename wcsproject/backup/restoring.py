@@ -1,5 +1,6 @@
 """Putting a backup in the place of the catalogue, uploads and key."""
 
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -11,10 +12,11 @@ from django.core.management import call_command
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 
-from coverages import kept, revisions
+from coverages import kept, revisions, storage
 from coverages.exports import jobs
-from coverages.models import Coverage, Export, Overviews, Queue, Status, Worker
+from coverages.models import Coverage, Export, Overviews, Queue, Status, StoredFolder, Worker
 from coverages.overviews import records
+from coverages.storage.transition import bring_in
 
 from . import databases, tables
 from .archive import Backup, sync
@@ -35,6 +37,9 @@ def restore(backup: Backup) -> None:
             call_command("migrate", verbosity=0, interactive=False)  # adds new permissions
             _settle()
     _remove_leftovers(backup)
+    if storage.has_bucket():
+        _restore_bucket()
+    _clear_caches()
 
 
 def _load(backup: Backup) -> None:
@@ -94,9 +99,24 @@ def _settle() -> None:
 
 
 def _remove_leftovers(backup: Backup) -> None:
-    shutil.rmtree(settings.PREVIEWS_DIR, ignore_errors=True)
-    kept.clear()
-    records.sweep()
     wanted = {settings.DATA_DIR.joinpath(*Path(name).parts[:2]) for name in backup.files}
     for folder in set(settings.UPLOADS_DIR.glob("*")) - wanted:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _restore_bucket() -> None:
+    """It gets the backup's uploads, and loses later ones."""
+    list(bring_in())
+    uploads = storage.at(settings.UPLOADS_DIR)
+    batches = {entry.name.partition("/")[0] for entry in uploads.entries()}
+    for batch in batches:
+        is_ours = re.fullmatch(r"[0-9a-f]{32}", batch)
+        if is_ours and not StoredFolder.objects.filter(name=f"uploads/{batch}").exists():
+            uploads.delete(f"{batch}/")
+
+
+def _clear_caches() -> None:
+    shutil.rmtree(settings.PREVIEWS_DIR, ignore_errors=True)
+    storage.at(settings.PREVIEWS_DIR).delete("")
+    kept.clear()
+    records.sweep()

@@ -14,6 +14,11 @@ from django.core.management.base import CommandError
 from django.db import connection, transaction
 from django.db.migrations.recorder import MigrationRecorder
 
+from coverages import storage
+from coverages.raster.errors import Unavailable, Unusable
+from coverages.raster.remote.addresses import is_remote
+from coverages.storage import copies
+
 from . import tables
 from .archive import KEY, Writer, sync
 from .tables import Table
@@ -56,6 +61,8 @@ def _write(file: IO[bytes], left_out: set[Path]) -> tuple[Table, set[str]]:
                 writer.add_table(label, table)
             sources = models["coverages.source"]
             named = _own_files(sources)
+        if storage.has_bucket() and "coverages.storedfolder" in models:
+            _fetch(named)
         for path in sorted(_paths(named) - left_out):
             with suppress(FileNotFoundError), path.open("rb") as content:
                 writer.add_file(str(path.relative_to(settings.DATA_DIR)), content)
@@ -93,7 +100,24 @@ def _applied() -> list[tables.Migration]:
 def _own_files(sources: Table) -> set[str]:
     """Rows name what is in the data folder by relative paths."""
     rows = sources._base_manager.exclude(path__startswith="/")
-    return set(rows.values_list("path", flat=True).iterator())
+    return {path for path in rows.values_list("path", flat=True).iterator() if not is_remote(path)}
+
+
+def _fetch(named: set[str]) -> None:
+    """Copies what only the bucket has, so that a backup needs no bucket to be restored."""
+    for folder in set(map(copies.folder_of, named)):
+        try:
+            copies.fetch(folder)
+        except Unavailable:
+            raise
+        except Unusable:
+            continue  # it is reported as missing
+    meshes = storage.at(settings.MESHES_DIR)
+    on_disk = storage.at(settings.MESHES_DIR, in_bucket=False)
+    for entry in meshes.entries():
+        if entry.name.removesuffix(".npz").isalnum() and not on_disk.has(entry.name):
+            with suppress(FileNotFoundError), meshes.open(entry.name) as file:
+                on_disk.write(entry.name, [file.read()])
 
 
 def _paths(named: set[str]) -> set[Path]:

@@ -7,15 +7,18 @@ from dataclasses import dataclass
 
 from django.db import connection
 
-from coverages.exports import upkeep
+from coverages import storage
+from coverages.exports import jobs, upkeep
 from coverages.exports.tasks import OUTAGE, worker_name
 from coverages.models import Watch
+from coverages.raster.errors import Unavailable
 
 logger = logging.getLogger(__name__)
 
 GRACE = 3  # seconds that a worker gets to drop a job which is no longer wanted
 OUT_OF_TOUCH = 6  # seconds between two rounds that make everybody's heartbeats suspect
 CATCHING_UP = 3  # seconds that the others then get to renew theirs
+BUCKET_EVERY = 5  # seconds between two sweeps of a bucket, and one more for each worker
 
 UNWANTED = "goes on with a job that is no longer wanted"
 STUCK = "takes no jobs"
@@ -48,6 +51,8 @@ class Keeper:
         self._stopping, self._have_crashed = threading.Event(), False
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
+        if storage.has_bucket():
+            threading.Thread(target=self._sweep_bucket, daemon=True).start()
 
     def fault(self, pid: int) -> str | None:
         return self._faults.get(worker_name(pid)) if self._is_in_touch() else None
@@ -83,6 +88,20 @@ class Keeper:
         except OUTAGE as error:
             logger.warning("The workers' jobs could not be freed: %s", error)
         connection.close()
+
+    def _sweep_bucket(self) -> None:
+        """Every machine does, so the more there are, the longer each one waits."""
+        pause = BUCKET_EVERY
+        while not self._stopping.wait(pause):
+            try:
+                pause = BUCKET_EVERY + jobs.live_workers().count()
+                if time.monotonic() - self._in_touch_since > CATCHING_UP and self._is_in_touch():
+                    upkeep.sweep_storage()
+            except Exception as error:
+                is_expected = isinstance(error, (*OUTAGE, OSError, Unavailable))
+                text = "The storage's upkeep failed, and will be tried again: %s"
+                logger.warning(text, error, exc_info=not is_expected)
+            connection.close()
 
     def _round(self, posts: list[Post]) -> None:
         workers = {worker_name(post.pid): post.queues for post in posts}

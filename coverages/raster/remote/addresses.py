@@ -8,6 +8,7 @@ from ..errors import Unusable
 
 ROOTS = "GRIDHOUSE_REMOTE_ROOTS"  # from the environment, which scanners inherit too
 
+_STORED = ("uploads", "results", "previews", "overviews", "meshes")
 _PORTS = {"http": ":80", "https": ":443"}
 
 
@@ -63,7 +64,10 @@ def is_below(address: str, root: str) -> bool:
 
 
 def is_allowed(address: str) -> bool:
-    """Whether the admin and the API may name it."""
+    """Whether the admin and the API may name it. Our own storage has other people's results."""
+    own = os.environ.get("GRIDHOUSE_STORAGE_URL", "").strip().rstrip("/")
+    if own and any(is_below(address, f"s3{own[2:]}/{folder}") for folder in _STORED):
+        return False
     return any(is_below(address, root) for root in roots())
 
 

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
@@ -55,6 +56,17 @@ class Damage(NamedTuple):
     cause: str
     version: Version
     is_harmful: bool
+
+
+@dataclass
+class Copies:
+    """Of files that are kept elsewhere, and come to their path when cells are first needed."""
+
+    is_due: Callable[[str], bool] = lambda path: False
+    fetch: Callable[[str], None] = lambda path: None
+
+
+COPIES = Copies()
 
 
 @dataclass(frozen=True)
@@ -144,7 +156,10 @@ class Source:
         return int(time.time() // PERIOD) if is_remote_store else 0
 
     def current_stamp(self) -> tuple[int, ...]:
-        return self.version().stamp
+        """A copy that is not here yet will be as it was registered."""
+        if stamp := self.version().stamp:
+            return stamp
+        return self.stamp if COPIES.is_due(self.path) else ()
 
     def known_damage(self, version: Version) -> Damage | None:
         return self.damage if self.damage and self.damage.version == version else None
@@ -152,6 +167,9 @@ class Source:
     def verify(self) -> Version:
         """The files as they are now, if that is how they were registered."""
         version = self.version()
+        if not (version.stamp or self.is_remote):
+            COPIES.fetch(self.path)
+            version = self.version()
         if not version.stamp:
             raise Unusable("Its file is missing or cannot be read.")
         if (damage := self.known_damage(version)) and damage.is_harmful:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import LevelLost, SourceChanged, Unusable
+from ..errors import LevelLost, SourceChanged, Unavailable, Unusable
 from ..geometry.grid import Window
 from ..model import Cells, Field, Mask, Raster
 from ..overviews.levels import on_grid, top_row
@@ -105,6 +105,8 @@ class Store:
                 pieces.append(Piece(source, outputs, only, inner, shape, here, None))
         try:
             return self._join(view._replace(overview=None), pieces, out)
+        except Unavailable:
+            raise
         except (Unusable, SourceChanged) as problem:
             raise LevelLost(source.path) from problem
 

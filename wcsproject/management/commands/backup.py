@@ -5,6 +5,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 from django.db import DatabaseError
 
+from coverages.raster.errors import Unavailable
 from coverages.raster.text import byte_size
 
 from ...backup.saving import save
@@ -21,6 +22,8 @@ class Command(BaseCommand):
         target = Path(options["file"]).resolve()
         try:
             missing = save(target)
+        except Unavailable as problem:
+            raise CommandError(f"No backup was written to {target}. {problem}") from None
         except (OSError, DatabaseError) as error:
             raise CommandError(
                 f"No backup was written to {target}: {error}. "

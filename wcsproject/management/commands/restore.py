@@ -8,6 +8,7 @@ from django.core.management.base import BaseCommand, CommandError
 from django.db import DatabaseError, connection
 
 from coverages.models import Coverage
+from coverages.raster.errors import Unavailable
 
 from ... import occupancy
 from ...backup import archive, databases
@@ -36,6 +37,11 @@ class Command(BaseCommand):
                 if not options["no_input"]:
                     _confirm(made)
                 restore(backup)
+        except Unavailable as problem:
+            raise CommandError(
+                f"The backup is restored on this machine, but not to the bucket. {problem} "
+                "When that is mended, run: gridhouse store"
+            ) from None
         except (OSError, DatabaseError) as error:
             raise CommandError(
                 f"{options['file']} could not be restored: {error}. Nothing was changed. "
