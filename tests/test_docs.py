@@ -1,10 +1,12 @@
 """The manual's examples run, and what it links to exists."""
 
 import itertools
+import os
 import re
 import shutil
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 import rasterio.shutil
@@ -13,6 +15,7 @@ from affine import Affine
 from .support.files import DAYS, LAT, LON, TOP, UTM, noise, program, write_netcdf, write_tiff
 from .support.grib import message, write_grib
 from .support.server import Server
+from .support.stores import Bucket, WebStore
 
 PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
 # An error in any command fails its example.
@@ -51,8 +54,18 @@ def write_archives(folder):
         write_netcdf(folder / f"climate/{name}_{day}.nc", coordinates, {name: variable})
 
 
+def fill_stores(folder, site, variables):
+    """For remote.md."""
+    site.put(folder / "survey/maps/soil.tif", "maps/soil.tif")
+    shutil.copytree(folder / "tiles", folder / "outgrown")
+    with mock.patch.dict(os.environ, variables):
+        bucket = Bucket("archive")
+    for name in ("survey/maps", "ndvi", "tiles", "outgrown"):
+        bucket.put(folder / name)
+
+
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
+def demo(tmp_path_factory, s3_variables):
     folder = tmp_path_factory.mktemp("manual")
     write_tiff(folder / "rasters/scan.tif", crs=None)
     for name in ("rasters/a", "ndvi/2020-03-15", "ndvi/2020-03-16", "rain/01-02-2020", "tiles/a"):
@@ -63,7 +76,11 @@ def demo(tmp_path_factory):
     for name in ("heights", "soil"):
         write_tiff(folder / f"survey/maps/{name}.tif")
     shutil.make_archive(folder / "survey", "zip", folder / "survey")
-    server = Server(folder, ROOTS=folder).serve("--demo")
+    site = WebStore()
+    fill_stores(folder, site, s3_variables)
+    server = Server(folder, ROOTS=folder, REMOTE_ROOTS="s3://archive/maps/")
+    server.environment |= s3_variables
+    server.serve("--demo").site = site.url
     server.environment |= {
         "TOKEN": server.run("token", "admin").stdout.strip(),
         "HOME": str(folder),  # for GDAL's cache
@@ -72,6 +89,7 @@ def demo(tmp_path_factory):
     }
     yield server
     server.close()
+    site.close()
 
 
 @pytest.mark.parametrize(("language", "text"), list(examples()))
@@ -79,6 +97,7 @@ def test_the_example_runs(demo, language, text):
     for name in set(re.findall(r"\b(?:curl|gdalbuildvrt|gdalinfo|gdal_translate)\b", text)):
         program(name)
     text = text.replace("http://127.0.0.1:8000", demo.url)
+    text = text.replace("https://data.example.org", demo.site)
     command = ["bash", "-c", STRICT + text] if language == "sh" else [sys.executable, "-c", text]
     done = subprocess.run(
         command, cwd=demo.folder, env=demo.environment, capture_output=True, timeout=120

@@ -9,7 +9,8 @@ from django.http import HttpRequest, JsonResponse
 
 from ..models import Visibility
 from ..models.validators import validate_ncname, validate_text
-from ..raster.errors import NeedsCrs, Unusable
+from ..raster.errors import NeedsCrs, Unavailable, Unusable
+from ..raster.remote import addresses
 from ..raster.sources.zarr.folder import is_store
 from ..raster.text import MAX_NAME
 from ..registration import Options, Outcome, Verdict, register, roots, uploads
@@ -47,16 +48,26 @@ class _Files(forms.FileField):
         return [forms.FileField.clean(self, file, initial) for file in data or ()]
 
 
+class PathField(forms.CharField):
+    """A path or an address. One that may hold a credential is not sent back with the form."""
+
+    def prepare_value(self, value: Any) -> Any:
+        try:
+            return addresses.checked(value) if addresses.is_address(value or "") else value
+        except Unusable:
+            return ""
+
+
 class AddForm(forms.Form):
     upload = _Files(
         required=False,
         allow_empty_file=True,
         help_text="A raster with its sidecars (.prj, .tfw, .aux.xml), several rasters, or a zip.",
     )
-    path = forms.CharField(
+    path = PathField(
         label="Or on the server",
         required=False,
-        help_text="A file or a folder. It stays where it is.",
+        help_text="A file, a folder, or an address in a store. It stays where it is.",
     )
     staged = forms.CharField(required=False, widget=forms.HiddenInput)
     identifier = forms.CharField(
@@ -109,6 +120,8 @@ class AddForm(forms.Form):
         required=False, help_text="Keeps up with new and deleted files in a folder on the server."
     )
 
+    status = 200  # of the page that shows its errors
+
     def register(self) -> list[Outcome]:
         """What became of each file. If none was taken, the form has the reasons as errors."""
         given = self.cleaned_data
@@ -129,6 +142,7 @@ class AddForm(forms.Form):
                 outcomes = register([self._uploaded()], options)
         except Unusable as problem:
             self.add_error(None, reworded(str(problem)))
+            self.status = 503 if given["upload"] and isinstance(problem, Unavailable) else 200
             return []
         is_empty_watched_folder = options.watch and not outcomes
         if not (is_empty_watched_folder or any(outcome.is_served for outcome in outcomes)):
@@ -192,4 +206,6 @@ def browse(request: HttpRequest) -> JsonResponse:
         }
         for path in found
     ]
+    if not folder:  # these are chosen, and then typed on
+        entries += [{"name": root, "path": root, "is_folder": False} for root in addresses.roots()]
     return JsonResponse({"parent": folder and str(folder.parent), "entries": entries})

@@ -17,6 +17,7 @@ from ..catalogue import STAFF, Viewer
 from ..exports import jobs
 from ..models import Coverage, Field, Source, Visibility
 from ..raster.errors import Refusal, Unusable
+from ..raster.remote import addresses
 from ..raster.request import CoverageRequest
 from ..raster.text import byte_size, printable
 from ..registration import Outcome, origins, refresh
@@ -27,7 +28,7 @@ from .base import ForCurators, ModelAdmin, TabularInline, never, site_of
 from .built_overviews import build_overviews, overviews_of, remove_overviews
 from .fields import FieldForm
 from .folders import move_view
-from .health import ailing, health
+from .health import ailing, states, worst
 from .overview import files_of
 from .reports import announce, reworded, some
 
@@ -147,9 +148,14 @@ class CoverageAdmin(ForCurators, ModelAdmin):
 
     @admin.display(description="Source")
     def source_health(self, coverage: Any) -> str:
-        return format_html(
-            '<span class="health {0}">{0}</span>', health([row.frozen() for row in coverage.sample])
-        )
+        return format_html('<span class="health {0}">{0}</span>', coverage.health)
+
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        page = super().get_changelist_instance(request)
+        found = states([row for coverage in page.result_list for row in coverage.sample])
+        for coverage in page.result_list:
+            coverage.health = worst(found[row.pk] for row in coverage.sample)
+        return page
 
     @admin.action(description="Publish selected drafts")
     def publish(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
@@ -267,12 +273,13 @@ class CoverageAdmin(ForCurators, ModelAdmin):
             "title": "Add a coverage",
             "opts": self.opts,
             "form": form,
-            "has_roots": bool(settings.ROOTS),
+            "has_roots": bool(settings.ROOTS or addresses.roots()),
         }
         return render(
             request,
             "admin/coverages/coverage/add.html",
             self.admin_site.each_context(request) | context,
+            status=form.status,
         )
 
     def _announce(self, request: HttpRequest, outcomes: list[Outcome]) -> str:

@@ -12,10 +12,12 @@ from django.shortcuts import redirect, render
 from ..models import Origin, Source
 from ..models.source import web_fence
 from ..raster.errors import Unusable
+from ..raster.remote.addresses import is_address
 from ..raster.text import printable
 from ..registration import origins, roots
 from ..registration.move import move
 from ..registration.sync import Sync
+from .adding import PathField
 from .base import ForCurators, ModelAdmin, never
 from .reports import announce, reworded, some
 
@@ -73,9 +75,9 @@ class FolderAdmin(ForCurators, ModelAdmin):
 
 
 class MoveForm(forms.Form):
-    old = forms.CharField(label="Old path", help_text="The file or folder where they were.")
-    new = forms.CharField(
-        label="New path", help_text="Where they are now, in a folder that is open to the web."
+    old = PathField(label="Old path", help_text="The file or folder where they were.")
+    new = PathField(
+        label="New path", help_text="Where they are now, at a place that is open to the web."
     )
 
 
@@ -84,8 +86,9 @@ def move_view(request: HttpRequest) -> HttpResponse:
     form = MoveForm(request.POST) if is_sent else MoveForm(initial=request.GET.dict())
     if form.is_valid():
         try:
-            old = Source.located(os.path.normpath(form.cleaned_data["old"]))
-            moved = move(old, str(roots.resolve(form.cleaned_data["new"])), web_fence())
+            old = form.cleaned_data["old"]
+            old = old if is_address(old) else Source.located(os.path.normpath(old))
+            moved = move(old, str(roots.named(form.cleaned_data["new"])), web_fence())
         except Unusable as problem:
             form.add_error(None, printable(reworded(str(problem))))
         else:

@@ -1,41 +1,64 @@
 """The state of a coverage's files, as a curator wants to know it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from django.db.models import QuerySet
 
 from .. import models
-from ..raster.sources.source import NETCDF, ZARR, Source
+from ..raster.errors import Unusable
+from ..raster.sources.source import NETCDF, ZARR, Source, Version
+from ..registration.stores import Held, Stores
 from ..registration.survey import Member, Survey
+from ..storage import copies
 
-STATES = ("missing", "damaged", "changed", "fine")
+STATES = ("missing", "damaged", "changed", "unchecked", "fine")
 LARGE = 4096  # cells a side, from which a file's layout matters
 
 
-def health(sources: Sequence[Source]) -> str:
-    """The worst state of any of them."""
-    return min(map(_state, sources), key=STATES.index, default="fine")
+def worst(found: Iterable[str]) -> str:
+    return min(found, key=STATES.index, default="fine")
+
+
+def states(rows: Iterable[models.Source]) -> dict[int, str]:
+    """By primary key. The stores are asked together, and only briefly."""
+    sources = {row.pk: row.frozen() for row in rows}
+    held = {pk: Held.of(source) for pk, source in sources.items() if source.is_remote}
+    stamps = Stores(is_glance=True).stamps(held.values())
+    found = {}
+    for pk, source in sources.items():
+        if not source.is_remote:
+            found[pk] = _state(source, source.version())
+        elif isinstance(stamp := stamps[held[pk]], Unusable):
+            found[pk] = "unchecked"
+        else:
+            found[pk] = _state(source, Version(stamp, ()))
+    return found
 
 
 def ailing(rows: QuerySet[models.Source]) -> dict[str, list[Member]]:
     """The files that are not fine, by their state, the worst first. It is quick for many."""
     rows = rows.prefetch_related(None)
-    found = Survey().compare(rows)
+    found = Survey(is_glance=True).compare(rows)
+    noted = list(rows.filter(damage__isnull=False))
+    now = states(noted)
     damaged = [
-        Member(row.pk, row.coverage_id, source.path, row.is_fenced, row.order)
-        for row in rows.filter(damage__isnull=False)
-        if _state(source := row.frozen()) == "damaged"
+        Member(row.pk, row.coverage_id, row.located(row.path), row.is_fenced, row.order)
+        for row in noted
+        if now[row.pk] == "damaged"
     ]
     known = {member.pk for member in damaged}
-    changed = [member for member in found.changed if member.pk not in known]
-    states = {"missing": found.missing, "damaged": damaged, "changed": changed}
-    return {state: members for state, members in states.items() if members}
+    members = {
+        "missing": found.missing,
+        "damaged": damaged,
+        "changed": [member for member in found.changed if member.pk not in known],
+        "unchecked": [member for member in found.unknown if member.pk not in known],
+    }
+    return {state: each for state, each in members.items() if each}
 
 
-def _state(source: Source) -> str:
-    version = source.version()
+def _state(source: Source, version: Version) -> str:
     if not version.stamp:
-        return "missing"
+        return "fine" if copies.is_due(source.path) else "missing"
     if source.known_damage(version):
         return "damaged"
     return "fine" if version.stamp == source.stamp else "changed"

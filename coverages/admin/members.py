@@ -14,7 +14,7 @@ from ..raster.errors import Unusable
 from ..raster.text import byte_size, printable
 from ..registration.removing import remove_members
 from .base import ForCurators, ModelAdmin, never
-from .health import ailing, health
+from .health import STATES, ailing, states
 from .reports import announce, some
 
 MAX_FILTERED = 30_000  # keys, which is about what SQLite takes in one query
@@ -24,7 +24,7 @@ class StateFilter(admin.SimpleListFilter):
     title = parameter_name = "state"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [(state, state.title()) for state in ("missing", "damaged", "changed")]
+        return [(state, state.title()) for state in STATES[:-1]]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Source]) -> QuerySet[Source]:
         if not (state := self.value()):
@@ -84,8 +84,15 @@ class MemberAdmin(ForCurators, ModelAdmin):
     def file_size(self, row: Source) -> str:
         return byte_size(row.size)
 
-    def state(self, row: Source) -> str:
-        return format_html('<span class="health {0}">{0}</span>', health([row.frozen()]))
+    def state(self, row: Any) -> str:
+        return format_html('<span class="health {0}">{0}</span>', row.health)
+
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        page = super().get_changelist_instance(request)
+        found = states(page.result_list)
+        for row in page.result_list:
+            row.health = found[row.pk]
+        return page
 
     @admin.action(description="Remove selected files from their coverage")
     def remove(self, request: HttpRequest, selected: QuerySet[Source]) -> None:

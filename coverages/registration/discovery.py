@@ -6,6 +6,7 @@ from pathlib import Path
 
 from django.conf import settings
 
+from ..raster.errors import Unusable
 from ..raster.remote import addresses
 from ..raster.sources.names import RASTERS, VECTORS, grid_header, is_hidden, is_sidecar
 from ..raster.sources.zarr.folder import METADATA, is_store
@@ -28,7 +29,7 @@ def files_in(
     for path in named:
         if isinstance(path, str):
             if len(named) == 1 or not is_sidecar(path) or path.endswith(METADATA):
-                for found, was_named in files_at(path, passed_over).items():
+                for found, was_named in _files_at(path, passed_over).items():
                     files[found] = was_named or files.get(found, False)
         elif path.suffix.lower() == ".adf" and grid_header(str(path.parent)):
             files[str(path.parent.resolve())] = True
@@ -53,6 +54,13 @@ def spelled(path: str | Path) -> str | Path:
     """An address stays text, since a Path would mangle it."""
     text = str(path)
     return addresses.checked(text) if addresses.is_address(text) else Path(path).expanduser()
+
+
+def _files_at(address: str, passed_over: dict[str, str]) -> dict[str, bool]:
+    try:
+        return files_at(address, passed_over)
+    except Unusable as problem:
+        raise type(problem)(f"{address}: {problem}") from None
 
 
 def _walk(top: Path, passed_over: dict[str, str]) -> Iterator[str]:

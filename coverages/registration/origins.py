@@ -1,5 +1,6 @@
 """Remembering the folders that coverages were made from, and which of them are watched."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -42,6 +43,14 @@ def _as_folder(path: str | Path, files: set[str]) -> str | None:
     if not path.is_dir() or grid_header(str(path)) or is_store(str(path)):
         return None
     return None if path.resolve().is_relative_to(settings.UPLOADS_DIR) else str(path.resolve())
+
+
+def stored_folder(text: str) -> str:
+    """As an Origin has the folder or prefix that somebody types."""
+    path = spelled(text)
+    return (
+        path.removesuffix("/") if isinstance(path, str) else Source.stored(os.path.realpath(path))
+    )
 
 
 def _made(served: list[Outcome]) -> Coverage | None:

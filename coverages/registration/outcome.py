@@ -36,6 +36,11 @@ def refusal(path: str, problem: Unusable, was_named: bool) -> Outcome:
     return Outcome(path, Verdict.SKIPPED, was_named=False)
 
 
+def refused(path: str, problem: Unusable) -> Outcome:
+    """Of a file or folder that nobody named."""
+    return Outcome(path, Verdict.REFUSED, problem=problem, was_named=False)
+
+
 def with_reasons(passed_over: dict[str, str]) -> list[Outcome]:
     return [
         Outcome(path, Verdict.SKIPPED, was_named=False, notes=(reason,))

@@ -54,8 +54,8 @@ def _is_store(folder: str) -> bool:
 def files_among(folder: str, sizes: dict[str, int], passed_over: dict[str, str]) -> Iterator[str]:
     """Of a prefix's listing, what a walk through a folder would find."""
     stores = {path.rpartition("/")[0] for path in sizes if path.rpartition("/")[2] in NODES}
-    folders = {above for path in sizes for above in _folders(folder, path)}
-    paths = (next(filter(stores.__contains__, _folders(folder, path)), path) for path in sizes)
+    folders = {above for path in sizes for above in folders_of(folder, path)}
+    paths = (next(filter(stores.__contains__, folders_of(folder, path)), path) for path in sizes)
     for path in dict.fromkeys(paths):
         steps = path[len(folder) + 1 :].split("/")
         is_marker = path.endswith(("/", "_$folder$")) or (path in folders and sizes.get(path) == 0)
@@ -69,7 +69,7 @@ def files_among(folder: str, sizes: dict[str, int], passed_over: dict[str, str])
             yield path
 
 
-def _folders(top: str, path: str) -> Iterable[str]:
+def folders_of(top: str, path: str) -> Iterable[str]:
     """From the top down to the one that holds it."""
     end = len(top)
     while end >= 0:

@@ -5,13 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from ..raster.errors import Unusable
+from ..raster.remote.addresses import is_remote
 from . import origins
 from .discovery import files_in
-from .files import File, Progress
+from .files import File, Progress, scan_files
 from .listings import is_listing
 from .options import Options
 from .outcome import Outcome, raise_first, refusal, with_reasons
-from .separate import add_separately
+from .separate import add_separately, held_at
+from .stores import Stores
 from .together import add_listing, add_together
 
 
@@ -59,9 +61,18 @@ def _one_by_one(
     if options.grid_crs or options.resolution:
         raise Unusable("A grid's CRS or resolution needs a way to get there. Add --resample.")
     outcomes: list[Outcome] = []
+    # Stores are asked ahead and side by side: for the stamps of known files, and to scan new ones.
+    stores, paths = Stores(), [file.path for file in files]
+    known = stores.stamps(held_at(paths))
+    new = set(filter(is_remote, paths)) - {each.path for each in known}
+    ahead = iter(scan_files([file for file in files if file.path in new], given))
     for done, file in enumerate(files, 1):
+        scans = next(ahead)[1] if file.path in new else None
         try:
-            outcomes += (add_listing if is_listing(file) else add_separately)(file, options, given)
+            if is_listing(file):
+                outcomes += add_listing(file, options, given)
+            else:
+                outcomes += add_separately(file, options, given, scans, stores)
         except Unusable as problem:
             outcomes.append(refusal(file.path, problem, file.was_named))
             if options.is_strict:

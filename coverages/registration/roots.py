@@ -1,4 +1,4 @@
-"""Which server files may be registered through the web."""
+"""Which server files and addresses may be registered through the web."""
 
 import os
 import zipfile
@@ -9,6 +9,7 @@ from django.conf import settings
 
 from ..models.source import web_fence
 from ..raster.errors import Unusable
+from ..raster.remote import addresses
 from ..raster.sources.names import GRID_HEADER, RASTERS, without_gz
 from .discovery import files_in
 
@@ -17,8 +18,24 @@ def is_allowed(path: str | Path) -> bool:
     return web_fence().holds(path)
 
 
+def named(text: str) -> str | Path:
+    """An allowed address, for which nothing is fetched yet, or else as `resolve`."""
+    if not addresses.is_address(text):
+        return resolve(text)
+    address = addresses.checked(text)
+    for each in (address, f"{address}/"):  # a root's own prefix, typed without its slash
+        if addresses.is_allowed(each):
+            return each
+    raise Unusable(f"That address is not below any of those in {addresses.ROOTS}.")
+
+
 def resolve(text: str) -> Path:
     """An allowed file or folder. One message for all else, so that none tells what exists."""
+    if not settings.ROOTS and addresses.roots():
+        raise Unusable(
+            f"Give an address that is below one in {addresses.ROOTS}. "
+            "No server folder is open to the web (GRIDHOUSE_ROOTS)."
+        )
     if not settings.ROOTS:
         raise Unusable(
             "No server folder is open to the web. Name some in GRIDHOUSE_ROOTS, or upload the file."
@@ -55,6 +72,19 @@ def allowed_files(text: str) -> list[Path]:
                 f"{file.name}, or a sidecar of it, is a link out of the allowed folders."
             )
     return [file.resolve() for file in files]
+
+
+def allowed_objects(found: dict[str, bool]) -> dict[str, bool]:
+    """Of those that an address stands for. The metadata of a Zarr store names the folder above."""
+    files = {
+        path: was_named
+        for path, was_named in found.items()
+        if is_allowed(f"{path}/")
+        and (was_named or _seems_raster(path) or "." not in path.rpartition("/")[2])
+    }
+    if not files:
+        raise Unusable("There is no raster file at that address.")
+    return files
 
 
 def _seems_raster(path: str) -> bool:

@@ -1,5 +1,6 @@
 """A coverage for each raster in each file."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,11 +20,19 @@ from .files import File, scan_file
 from .options import Options, changes_for, given_for
 from .outcome import Outcome, Verdict
 from .refreshing import refresh
+from .stores import Held, Stores
 
 _OF_READING = {"grib", "crs", "overrides_crs"}
 
 
-def add_separately(file: File, options: Options, given: dict[str, Any]) -> list[Outcome]:
+def add_separately(
+    file: File,
+    options: Options,
+    given: dict[str, Any],
+    scans: list[Scan] | Unusable | None,
+    stores: Stores,
+) -> list[Outcome]:
+    """With its `scans`, if it has been scanned ahead."""
     known = list(Coverage.objects.filter(sources__path=Source.stored(file.path)).distinct())
     if wanted := options.identifier:
         known = [
@@ -33,13 +42,17 @@ def add_separately(file: File, options: Options, given: dict[str, Any]) -> list[
         known = [each for each in known if not each.options.get("listing")]
     if known:
         readings = [coverage.options.get("grib") for coverage in known]
-        outcomes = [_revisit(file.path, each, given_for(each, options, given)) for each in known]
+        outcomes = [
+            _revisit(file.path, each, given_for(each, options, given), stores) for each in known
+        ]
         for coverage, before in zip(known, readings, strict=True):
             if coverage.options.get("grib") != before:
                 outcomes += _other_cubes(file, coverage, options)
         return outcomes
     refuse_taken(options.identifier)
-    scans = scan_file(file, given)
+    if isinstance(scans, Unusable):
+        raise scans
+    scans = scans or scan_file(file, given)
     with transaction.atomic():
         return [_create(scan, scan is scans[0], options, given) for scan in scans]
 
@@ -64,8 +77,8 @@ def refuse_taken(identifier: str) -> None:
         )
 
 
-def _revisit(path: str, coverage: Coverage, given: dict[str, Any]) -> Outcome:
-    if not (is_remote(path) or Path(path).exists()):
+def _revisit(path: str, coverage: Coverage, given: dict[str, Any], stores: Stores) -> Outcome:
+    if not _exists(path, stores):
         raise Unusable("There is no such file.")
     if coverage.is_joined:  # it is served already, as a part
         return Outcome(path, Verdict.UNCHANGED, coverage.identifier)
@@ -74,7 +87,7 @@ def _revisit(path: str, coverage: Coverage, given: dict[str, Any]) -> Outcome:
         before.get(name) != given[name] for name in given.keys() - {"identifier", "overrides_crs"}
     )
     if not is_new:
-        was_read = refresh(coverage.pk)
+        was_read = refresh(coverage.pk, stores=stores)
     else:
         with transaction.atomic():
             for name, value in changes.items():
@@ -85,6 +98,22 @@ def _revisit(path: str, coverage: Coverage, given: dict[str, Any]) -> Outcome:
             coverage.save()
             was_read = refresh(coverage.pk, force=True)
     return Outcome(path, Verdict.UPDATED if was_read else Verdict.UNCHANGED, coverage.identifier)
+
+
+def _exists(path: str, stores: Stores) -> bool:
+    if not is_remote(path):
+        return Path(path).exists()
+    [stamp] = stores.stamps(held_at([path])[:1]).values()
+    if isinstance(stamp, Unusable):
+        raise stamp
+    return bool(stamp)
+
+
+def held_at(paths: Iterable[str]) -> list[Held]:
+    """The objects among them that are registered."""
+    rows = Source.objects.values_list("path", "driver", "sidecars")
+    found = (rows.filter(path=path).first() for path in paths if is_remote(path))
+    return [Held(path, driver, tuple(sidecars)) for path, driver, sidecars in filter(None, found)]
 
 
 def _create(scan: Scan, is_first: bool, options: Options, given: dict[str, Any]) -> Outcome:

@@ -7,19 +7,22 @@ from functools import cache
 
 from ..models import Coverage, Origin, Sighting, Source
 from ..models.source import web_fence
-from ..raster.errors import NeedsCrs, NotRaster, StillWritten, Unusable
+from ..raster.errors import NeedsCrs, NotRaster, StillWritten, Unavailable, Unusable
+from ..raster.remote import s3
+from ..raster.remote.addresses import is_remote
+from ..storage import copies
 from . import members, origins, roots
 from .discovery import RASTERS, files_in
 from .members import File
+from .missing import UNMOUNTED, unanswered, vanished
 from .options import Options
-from .outcome import Outcome, Verdict
+from .outcome import Outcome, Verdict, refused
+from .prefixes import can_list
 from .register import register
 from .survey import Differences, Survey, is_gone
 
-_UNMOUNTED = "The folder is missing or empty, so nothing in it was dropped. Is its disk mounted?"
-_UNREADABLE = "The file cannot be read, so it keeps its place. Check its disk and permissions."
 _LAST = "The file is missing, and the coverage has no other. Move, replace or delete the coverage."
-_CLOSED = "The folder is no longer open to the web, so it was not looked at. See GRIDHOUSE_ROOTS."
+_CLOSED = "The folder is no longer open to the web, so it was not looked at."
 _UNSETTLED = "The file is still being written. It is taken when it is whole."
 
 
@@ -32,6 +35,8 @@ class Sync:
         self._has_links = cache(_has_links)
 
     def everything(self) -> list[Outcome]:
+        self._list_prefixes(Origin.objects.all())
+        self._survey.compare(Source.objects.filter(path__contains="://"))  # all side by side
         mains = {origins.main_of(each).pk: each for each in Coverage.objects.defer("axes")}
         outcomes = [outcome for each in mains.values() for outcome in self.coverage(each)]
         for origin in Origin.objects.filter(coverage=None):
@@ -48,8 +53,10 @@ class Sync:
             coverage__is_mosaic=False,
             coverage__is_stack=False,
         )
+        self._list_prefixes([origin])
         found = self._survey.compare(singles)
         outcomes = self._gain(origin)
+        outcomes += unanswered(found, outcomes)
         for pk in {member.coverage for member in found.changed + found.missing}:
             if coverage := Coverage.objects.filter(pk=pk).first():
                 outcomes += self.coverage(coverage)
@@ -60,6 +67,7 @@ class Sync:
         main = origins.main_of(coverage)
         rows = Source.objects.filter(coverage__in=members.family(main)).order_by()
         outcomes = self._follow_listing(main) if main.options.get("listing") else []
+        self._list_prefixes(main.origins.all())
         found = self._survey.compare(rows)
         files = {
             each.path: File(each.path, False, web_fence() if each.is_fenced else None, each.order)
@@ -67,14 +75,15 @@ class Sync:
         }
         folders: dict[str, bool] = {}  # whether each is mounted
         sightings = _sightings(main)
-        for origin in main.origins.all():
+        for origin in filter(_can_gain, main.origins.all()):
             listed = self._list(origin, outcomes)
             folders[origin.folder] = any(
                 path in found.paths or path.lower().endswith(RASTERS) for path in listed
             )
             for path in self._new(origin, listed, found.paths, outcomes):
                 files.setdefault(path, File(path, False, origin.fence))
-        drop = self._vanished(found, folders, outcomes)
+        outcomes += unanswered(found, outcomes)
+        drop = vanished(self._survey, found, folders, outcomes)
         if drop:  # the final file may have been refused while the provisional one was there
             sightings = {path: each for path, each in sightings.items() if not each.may_fit_later}
         versions = self._to_read(files, sightings, outcomes)
@@ -82,18 +91,25 @@ class Sync:
             updated = self._update(main, [files[path] for path in versions], drop, found)
             self._note(main, versions, updated)
             outcomes += updated
-        _tidy(main, sightings, files)
+        if not found.unknown:
+            _tidy(main, sightings, files)
         return [replace(each, identifier=each.identifier or main.identifier) for each in outcomes]
+
+    def _list_prefixes(self, folders: Iterable[Origin]) -> None:
+        """Before a comparison, which then needs no fetch for what lies below them."""
+        for origin in folders:
+            if can_list(origin.folder) and _is_open(origin):
+                self._survey.stores.files(origin.folder)
 
     def _update(
         self, main: Coverage, read: list[File], drop: list[str], found: Differences
     ) -> list[Outcome]:
         if not read and len(drop) == len(found.paths):
-            return [_refused(drop[0], Unusable(_LAST))]
+            return [refused(drop[0], Unusable(_LAST))]
         try:
             outcomes = members.update(main, read, drop)
         except Unusable as problem:  # not the fault of any one file, so none is noted
-            return [_refused(os.path.dirname(min(found.paths)), problem)]
+            return [refused(os.path.dirname(min(found.paths)), problem)]
         if drop and main.options.get("listing"):  # the list is read again, for when they return
             main.sightings.filter(path=main.options["listing"]).delete()
         origins.see_as_single(each.path for each in outcomes if each.verdict == Verdict.ADDED)
@@ -102,8 +118,10 @@ class Sync:
     def _follow_listing(self, main: Coverage) -> list[Outcome]:
         """A coverage that was made from a VRT has the files that the VRT names."""
         path, outcomes = Source.located(main.options["listing"]), list[Outcome]()
+        if copies.is_due(path):  # an upload, which never changes
+            return []
         if is_gone(path):
-            return [_refused(path, Unusable("The list is missing, so its files stay as they are."))]
+            return [refused(path, Unusable("The list is missing, so its files stay as they are."))]
         if versions := self._to_read([path], _sightings(main), outcomes):
             fence = web_fence() if main.sources.filter(is_fenced=True).exists() else None
             outcomes += _register([path], Options(identifier=main.identifier, fence=fence))
@@ -113,6 +131,8 @@ class Sync:
 
     def _gain(self, origin: Origin) -> list[Outcome]:
         outcomes: list[Outcome] = []
+        if not _can_gain(origin):
+            return outcomes
         listed = self._list(origin, outcomes)
         below = {"path__startswith": f"{origin.path}/"}
         sightings = _sightings(None, **below)
@@ -135,22 +155,31 @@ class Sync:
             if any(each.verdict == Verdict.ADDED for each in added):
                 origins.leave_alone(None, [path])
             outcomes += added
+            if any(isinstance(each.problem, Unavailable) for each in added):
+                break
         gone = [path for path in sightings.keys() - listed.keys() if is_gone(path)]
-        origins.forget(
-            [sightings[path].pk for path in gone if self._survey.names(os.path.dirname(path))]
-        )
+        is_sure = is_remote(origin.folder) and bool(listed)
+        gone = [path for path in gone if is_sure or self._survey.names(os.path.dirname(path))]
+        origins.forget([sightings[path].pk for path in gone])
         return outcomes
 
     def _list(self, origin: Origin, outcomes: list[Outcome]) -> dict[str, bool]:
-        if origin.fence and not origin.fence.holds(origin.folder):
-            outcomes.append(_refused(origin.folder, Unusable(_CLOSED)))
+        if not _is_open(origin):
+            setting = "GRIDHOUSE_REMOTE_ROOTS" if is_remote(origin.folder) else "GRIDHOUSE_ROOTS"
+            outcomes.append(refused(origin.folder, Unusable(f"{_CLOSED} See {setting}.")))
             return {}
+        if is_remote(origin.folder):
+            if isinstance(listed := self._survey.stores.files(origin.folder), Unusable):
+                problem = type(listed)(f"It cannot be listed, so nothing was dropped. {listed}")
+                outcomes.append(refused(origin.folder, problem))
+                return {}
+            return listed
         if not os.path.isdir(origin.folder):
-            outcomes.append(_refused(origin.folder, Unusable(_UNMOUNTED)))
+            outcomes.append(refused(origin.folder, Unusable(UNMOUNTED)))
             return {}
         if os.path.realpath(origin.folder) != origin.folder:  # every file would look new
             text = "The folder has become a link. Say where its files are with gridhouse move."
-            outcomes.append(_refused(origin.folder, Unusable(text)))
+            outcomes.append(refused(origin.folder, Unusable(text)))
             return {}
         return files_in([origin.folder])
 
@@ -158,7 +187,7 @@ class Sync:
         self, origin: Origin, listed: Iterable[str], known: set[str], outcomes: list[Outcome]
     ) -> list[str]:
         new = [path for path in listed if path not in known]
-        if not origin.is_fenced:
+        if not origin.is_fenced or is_remote(origin.folder):  # a store has no links
             return new
         allowed: list[str] = []
         for path in new:
@@ -169,40 +198,8 @@ class Sync:
                     allowed.append(path)
             except Unusable:
                 text = "It, or a sidecar of it, is a link out of the allowed folders."
-                outcomes.append(_refused(path, Unusable(text)))
+                outcomes.append(refused(path, Unusable(text)))
         return [path for path in allowed if path not in known]
-
-    def _vanished(
-        self, found: Differences, folders: dict[str, bool], outcomes: list[Outcome]
-    ) -> list[str]:
-        """The missing files that were deleted, as far as one can tell."""
-        drop, told = [], {each.path for each in outcomes}
-        paths = dict.fromkeys(each.path for each in found.missing)
-        inhabited = {os.path.dirname(each) for each in found.paths - paths.keys()} if paths else ()
-        is_bare = cache(lambda each: each not in inhabited and self._survey.looks_unmounted(each))
-        for path in paths:
-            above = [folder for folder in folders if path.startswith(f"{folder}/")]
-            if above:
-                top = max(above, key=len)
-                doubtful = self._empty_between(top, path) if folders[top] else top
-            else:
-                doubtful = os.path.dirname(path) if is_bare(os.path.dirname(path)) else None
-            if doubtful:
-                if doubtful not in told:
-                    told.add(doubtful)
-                    outcomes.append(_refused(doubtful, Unusable(_UNMOUNTED)))
-            elif is_gone(path):
-                drop.append(path)
-            else:
-                outcomes.append(_refused(path, Unusable(_UNREADABLE)))
-        return drop
-
-    def _empty_between(self, top: str, path: str) -> str | None:
-        """A subfolder that was deleted is gone, but one that is empty may be a mount point."""
-        folder = os.path.dirname(path)
-        while folder != top and self._survey.names(folder) is None:
-            folder = os.path.dirname(folder)
-        return None if self._survey.names(folder) else folder
 
     def _to_read(
         self, paths: Iterable[str], sightings: dict[str, Sighting], outcomes: list[Outcome]
@@ -216,11 +213,11 @@ class Sync:
             version = self._survey.version(path)
             if seen and seen.version == version:
                 if seen.problem:
-                    outcomes.append(_refused(path, Unusable(seen.problem)))
+                    outcomes.append(refused(path, Unusable(seen.problem)))
             elif self._survey.has_settled(path, self._settling):
                 versions[path] = version
             else:
-                outcomes.append(_refused(path, StillWritten(_UNSETTLED)))
+                outcomes.append(refused(path, StillWritten(_UNSETTLED)))
         return versions
 
     def _note(
@@ -239,9 +236,23 @@ class Sync:
             for each in outcomes
             if each.verdict in (Verdict.REFUSED, Verdict.SKIPPED)
             and each.path in versions
-            and not isinstance(each.problem, StillWritten)
+            and not _may_pass(each.problem)
         }
         origins.note(main, list(sightings.values()))
+
+
+def _can_gain(origin: Origin) -> bool:
+    """A folder that has moved to a web server is remembered, but cannot be listed there."""
+    return can_list(origin.folder) or not is_remote(origin.folder)
+
+
+def _is_open(origin: Origin) -> bool:
+    return not origin.fence or origin.fence.holds(f"{origin.folder}/")
+
+
+def _may_pass(problem: Unusable | None) -> bool:
+    """Whether it can go away while the file stays as it is."""
+    return isinstance(problem, StillWritten | Unavailable) or str(problem).endswith(s3.DENIED)
 
 
 def _sightings(coverage: Coverage | None, **filters: str) -> dict[str, Sighting]:
@@ -266,7 +277,7 @@ def _register(paths: list[str], options: Options) -> list[Outcome]:
     try:
         return list(map(_as_found, register(paths, options)))
     except Unusable as problem:
-        return [_refused(paths[0], problem)]
+        return [refused(paths[0], problem)]
 
 
 def _register_single(path: str, options: Options) -> list[Outcome]:
@@ -282,10 +293,6 @@ def _as_found(outcome: Outcome) -> Outcome:
     if isinstance(outcome.problem, NotRaster) and not outcome.path.lower().endswith(RASTERS):
         outcome = replace(outcome, verdict=Verdict.SKIPPED)
     return replace(outcome, was_named=False)
-
-
-def _refused(path: str, problem: Unusable) -> Outcome:
-    return Outcome(path, Verdict.REFUSED, problem=problem, was_named=False)
 
 
 def _has_links(folder: str) -> bool:

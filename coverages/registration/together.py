@@ -12,6 +12,7 @@ from .members import Update, family
 from .options import GRID_OPTIONS, Options, changes_for, given_for
 from .outcome import Outcome, Verdict, refusal
 from .separate import refuse_taken, stem
+from .survey import Survey
 
 
 def add_together(
@@ -104,18 +105,21 @@ def _run(update: Update) -> list[Outcome]:
     if update.replaces or update.rereads or not coverage.pk:
         return update.run()
     known = {source.path: source for each in family(coverage) for source in rows.stamped(each)}
+    found = Survey().compare(Source.objects.filter(coverage__in=family(coverage)))
     stale = {
-        path: File(path, False, source.fence, source.order)
-        for path, source in known.items()
-        if source.current_stamp() not in ((), source.stamp)
+        each.path: File(each.path, False, known[each.path].fence, each.order)
+        for each in found.changed
     }
+    unknown = {each.path: problem for each, problem in found.unknown.items()}
     wanted = {file.path: file for file in update.read if file.path not in known}
     update.listings = [
         listed for listed in update.listings if any(file.path in wanted for file in listed.files)
     ]
     wanted |= {file.path: file for listed in update.listings for file in listed.files}
     unchanged = [
-        Outcome(file.path, Verdict.UNCHANGED, coverage.identifier)
+        refusal(file.path, unknown[file.path], file.was_named)
+        if file.path in unknown
+        else Outcome(file.path, Verdict.UNCHANGED, coverage.identifier)
         for file in update.read
         if file.path not in wanted and file.path not in stale
     ]

@@ -141,7 +141,7 @@ class CoverageSerializer(serializers.Serializer[Any]):
 
 class RegistrationSerializer(_Strict, serializers.Serializer[Any]):
     path = serializers.CharField(
-        help_text="A file or folder on the server, inside GRIDHOUSE_ROOTS."
+        help_text="A file or folder in GRIDHOUSE_ROOTS, or an address in GRIDHOUSE_REMOTE_ROOTS."
     )
     id = serializers.CharField(
         source="identifier", required=False, max_length=MAX_NAME, validators=[validate_ncname]

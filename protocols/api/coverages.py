@@ -14,11 +14,11 @@ from rest_framework.viewsets import GenericViewSet
 from coverages import access, catalogue
 from coverages.catalogue import Description, Viewer
 from coverages.models import Coverage, Source
-from coverages.raster.errors import Refusal, Unusable
+from coverages.raster.errors import Refusal, Unavailable, Unusable
 from coverages.raster.geometry.grid import Box
 from coverages.registration import Options, Verdict, origins
 from coverages.registration.removing import remove_members
-from coverages.registration.roots import allowed_files
+from coverages.registration.survey import Survey
 from coverages.registration.sync import Sync
 from coverages.registration.web import register_on_server
 from coverages.retrieval import describe
@@ -105,21 +105,22 @@ class CoverageViews(GenericViewSet[Coverage]):
         responses={201: RegisteredSerializer, 200: RegisteredSerializer, 400: ErrorSerializer},
     )
     def create(self, request: Request) -> Response:
-        """Registers a file, or a folder as a series, mosaic or stack, from GRIDHOUSE_ROOTS."""
+        """Registers a file, or a folder as a series, mosaic or stack.
+
+        It lies in GRIDHOUSE_ROOTS, or is an address below GRIDHOUSE_REMOTE_ROOTS.
+        """
         form = RegistrationSerializer(data=request.data)
         form.is_valid(raise_exception=True)
         given = dict(form.validated_data)
         path = given.pop("path")
         options = Options(**given, is_strict=True)
         try:
-            if not (options.joins or options.replace) and len(allowed_files(path)) > 1:
-                raise Unusable(
-                    "This folder has several files. Name one, or set series or mosaic, or stack."
-                )
-            outcomes = register_on_server(path, options)
+            outcomes = register_on_server(path, options, wants_one=True)
             served = [outcome for outcome in outcomes if outcome.is_served]
             if not served:
                 raise Unusable("There is no raster file in that folder.")
+        except Unavailable as problem:
+            raise _outage(problem, "path") from None
         except Unusable as problem:
             raise Refusal("InvalidParameterValue", str(problem), "path") from None
         context = self.get_serializer_context() | {"outcomes": outcomes}
@@ -159,8 +160,12 @@ class CoverageViews(GenericViewSet[Coverage]):
         form.is_valid(raise_exception=True)
         if "watch" in form.validated_data:
             (origins.watch if form.validated_data["watch"] else origins.unwatch)(coverage)
+        outcomes = Sync().coverage(coverage)
+        outages = [each.problem for each in outcomes if isinstance(each.problem, Unavailable)]
+        if outages and all(each.problem for each in outcomes):  # else it has changes to tell of
+            raise _outage(outages[0], pk)
         synced = {
-            "files": Sync().coverage(coverage),
+            "files": outcomes,
             "watch": origins.watch_of(coverage) is not None,
             "notes": [origins.NO_FOLDER] if origins.lacks_folder(coverage) else [],
         }
@@ -179,7 +184,12 @@ class CoverageViews(GenericViewSet[Coverage]):
         search = request.query_params.get("search", "").replace("\0", "")
         rows: Any = Source.objects.filter(coverage=self._find(pk).pk, path__icontains=search)
         page: Any = self.paginate_queryset(rows.order_by("path", "pk"))
-        return self.get_paginated_response(MemberSerializer(page, many=True).data)
+        found = Survey(is_glance=True).compare(rows.filter(pk__in=[row.pk for row in page]))
+        missing = {each.pk: True for each in found.missing} | {
+            each.pk: None for each in found.unknown
+        }
+        members = MemberSerializer(page, many=True, context={"missing": missing})
+        return self.get_paginated_response(members.data)
 
     @extend_schema(
         responses={204: None, 400: ErrorSerializer},
@@ -194,6 +204,10 @@ class CoverageViews(GenericViewSet[Coverage]):
         except Unusable as problem:
             raise Refusal("InvalidParameterValue", str(problem), "member") from None
         return Response(status=204)
+
+
+def _outage(problem: Unavailable, locator: str) -> Refusal:
+    return Refusal("ServerBusy", f"{problem} Try again shortly.", locator)
 
 
 def _box(text: str) -> Box:

@@ -8,6 +8,7 @@ from django.conf import settings
 from rest_framework import serializers
 
 from coverages.models import Source
+from coverages.raster.remote.addresses import is_remote
 from coverages.raster.text import printable
 from coverages.registration import Outcome, Verdict
 
@@ -15,7 +16,9 @@ from .coverage_serializers import CoverageSerializer, _Strict
 
 
 def shown(path: str) -> str:
-    """From its allowed folder on. Of a file elsewhere, only the name."""
+    """From its allowed folder on. Of a file elsewhere, only the name. An address, whole."""
+    if is_remote(path):
+        return printable(path)
     within = (f"{str(root).rstrip('/')}/" for root in settings.ROOTS)
     root = next((each for each in within if path.startswith(each)), None)
     return printable(path.removeprefix(root) if root else basename(path))
@@ -72,7 +75,7 @@ class MemberSerializer(serializers.Serializer[Source]):
     size = serializers.IntegerField()
     dates = serializers.ListField(child=serializers.CharField())
     field_names = serializers.SerializerMethodField()
-    missing = serializers.SerializerMethodField()
+    missing = serializers.SerializerMethodField(help_text="Null if its store does not say in time.")
 
     def get_path(self, row: Source) -> str:
         return shown(Source.located(row.path))
@@ -80,5 +83,6 @@ class MemberSerializer(serializers.Serializer[Source]):
     def get_field_names(self, row: Source) -> list[str]:
         return [name for name, *_ in row.fields]
 
-    def get_missing(self, row: Source) -> bool:
-        return not row.frozen().current_stamp()
+    def get_missing(self, row: Source) -> bool | None:
+        is_missing: bool | None = self.context["missing"].get(row.pk, False)
+        return is_missing

@@ -1,6 +1,8 @@
 import pytest
 from django.test import Client
 
+from coverages.raster.remote import web
+
 
 @pytest.fixture
 def curator(db, django_user_model):
@@ -15,3 +17,21 @@ def root(tmp_path, settings):
     settings.ROOTS = [tmp_path / "root"]
     (tmp_path / "root").mkdir()
     return tmp_path / "root"
+
+
+@pytest.fixture
+def api(client, token_for):
+    headers = {"Authorization": f"Bearer {token_for('staff', is_staff=True)}"}
+
+    def call(method, address="", **body):
+        send = getattr(client, method)
+        return send(
+            f"/api/coverages/{address}", body, content_type="application/json", headers=headers
+        )
+
+    return call
+
+
+@pytest.fixture
+def quick_retries(monkeypatch):
+    monkeypatch.setattr(web, "PAUSES", (0,))

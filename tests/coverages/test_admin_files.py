@@ -23,19 +23,6 @@ def rain(curator, wcs, root):
     return root / "rain"
 
 
-@pytest.fixture
-def api(client, token_for):
-    headers = {"Authorization": f"Bearer {token_for('staff', is_staff=True)}"}
-
-    def call(method, address="", **body):
-        send = getattr(client, method)
-        return send(
-            f"/api/coverages/{address}", body, content_type="application/json", headers=headers
-        )
-
-    return call
-
-
 def text_of(response, path="//ul[@class='messagelist']"):
     assert response.status_code == 200
     return " ".join(html.fromstring(response.text).xpath(f"{path}//text()"))

@@ -128,8 +128,8 @@ def moto():
 class Bucket:
     """A new one, in the store that the environment names."""
 
-    def __init__(self):
-        self.name = f"b{uuid.uuid4().hex[:12]}"
+    def __init__(self, name=None):
+        self.name = name or f"b{uuid.uuid4().hex[:12]}"
         self.url = f"s3://{self.name}"
         self.client = botocore.session.get_session().create_client("s3")
         self.client.create_bucket(Bucket=self.name)

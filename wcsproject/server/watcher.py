@@ -13,26 +13,32 @@ from coverages.registration import watching
 
 logger = logging.getLogger(__name__)
 
-AT_ONCE = 3  # syncs, so that one disk that hangs does not hold up the other folders
+AT_ONCE = 3  # syncs, but for those that linger
+LINGERING = 2  # seconds after which a sync may be waiting for its disk or store
+MOST = 32  # syncs in all, each with a connection to the database
 RENEW_EVERY = watching.LEASE / 4
 
 
 def run(pulse: Callable[[], None]) -> None:
     running: dict[int, threading.Thread] = {}
     renewed = time.monotonic()
+    starts: dict[int, float] = {}
     while True:
         pulse()
         running = {pk: thread for pk, thread in running.items() if thread.is_alive()}
+        starts = {pk: starts[pk] for pk in running}
+        busy = sum(time.monotonic() - start < LINGERING for start in starts.values())
         waiting: list[int] = []
         try:
             if running and time.monotonic() - renewed > RENEW_EVERY:
                 watching.renew(list(running))
                 renewed = time.monotonic()
             waiting = [pk for pk in watching.due() if pk not in running]
-            for pk in waiting[: AT_ONCE - len(running)]:
+            for pk in waiting[: min(AT_ONCE - busy, MOST - len(running))]:
                 if watching.claim(pk):
                     renewed = renewed if running else time.monotonic()
                     running[pk] = threading.Thread(target=_sync, args=[pk], daemon=True)
+                    starts[pk] = time.monotonic()
                     running[pk].start()
         except OUTAGE as error:
             logger.warning("Watching failed, and will be tried again: %s", error)

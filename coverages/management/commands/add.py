@@ -6,7 +6,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 
 from ...models import Visibility
-from ...raster.errors import Unusable
+from ...raster.errors import Unavailable, Unusable
 from ...registration import Options, Verdict, register
 from ..report import write_report
 
@@ -18,7 +18,12 @@ class Command(BaseCommand):
     requires_system_checks = ()
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("paths", nargs="+", metavar="PATH")
+        parser.add_argument(
+            "paths",
+            nargs="+",
+            metavar="PATH",
+            help="a file, a folder, or an s3:// or https:// address",
+        )
         parser.add_argument("--id", default="", help="the identifier; by default the file's name")
         parser.add_argument("--title", default="")
         parser.add_argument(
@@ -72,7 +77,8 @@ class Command(BaseCommand):
             return
         if not outcomes:
             raise CommandError("No raster file was found there.")
-        if len(refused) == len(outcomes) or any(outcome.was_named for outcome in refused):
+        was_meant = any(each.was_named or isinstance(each.problem, Unavailable) for each in refused)
+        if was_meant or len(refused) == len(outcomes):
             raise CommandError("Not every file could be added.")
 
     def _progress(self, done: int, total: int) -> None:

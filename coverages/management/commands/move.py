@@ -13,7 +13,9 @@ class Command(BaseCommand):
     requires_system_checks = ()
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("old", metavar="OLD", help="the file or folder where they were")
+        parser.add_argument(
+            "old", metavar="OLD", help="the file, folder or address where they were"
+        )
         parser.add_argument("new", metavar="NEW", help="where they are now")
 
     def handle(self, *args: Any, **given: Any) -> None:

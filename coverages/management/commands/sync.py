@@ -1,10 +1,10 @@
-import os
 from argparse import ArgumentParser
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 
 from ...models import Coverage, Origin, Source, Watch
+from ...raster.errors import Unusable
 from ...registration import origins
 from ...registration.sync import Sync
 from ..report import write_report
@@ -52,7 +52,10 @@ class Command(BaseCommand):
 
 
 def _find(name: str) -> list[Coverage | Origin]:
-    path = Source.stored(os.path.realpath(name))
+    try:
+        path = origins.stored_folder(name)
+    except Unusable as problem:
+        raise CommandError(str(problem)) from None
     found: list[Coverage | Origin] = [*Coverage.objects.filter(identifier=name)]
     found = found or [*Origin.objects.filter(path=path)]
     if not found:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from ..geometry.grid import Grid
+from ..remote.addresses import plain_path
 from ..sources.source import Scan, Source, run_in, stored_as
 from ..text import ncname
 from .naming import undated
@@ -132,7 +133,7 @@ def _is_near(scan: Scan, other: Scan) -> bool:
 
 def _undated_words(path: str) -> Words:
     """A name that is only a date gives way to its folder's."""
-    parts = reversed(PurePath(_ENDINGS.sub("", path)).parts)
+    parts = reversed(PurePath(_ENDINGS.sub("", plain_path(path))).parts)
     return next(filter(None, (_split(ncname(undated(part), "")) for part in parts)), ())
 
 
@@ -163,7 +164,7 @@ def _split(text: str) -> Words:
 
 
 def _words(path: str, folders: int = 0) -> Words:
-    *above, name = PurePath(path).parts[-1 - folders :]
+    *above, name = PurePath(plain_path(path)).parts[-1 - folders :]
     return _split(ncname("_".join([*above, _ENDINGS.sub("", name)]), ""))
 
 

@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 from ..dates import iso
 from ..errors import Unusable
+from ..remote.addresses import plain_path
 
 _YEAR = r"(?P<Y>(?:1[6-9]|2[0-3])\d\d)"
 _CLOCK = (
@@ -46,6 +47,7 @@ _CURE = "Say how the names are dated with --date-pattern, such as %Y%m%d."
 
 
 def date_in_name(path: str, pattern: str = "") -> str:
+    path = plain_path(path)
     name = "/".join(PurePath(path).parts[-1 - pattern.count("/") :])
     found = _by_pattern(name, pattern) if pattern else _by_product(name) or _by_spelling(name)
     if not (found or pattern):  # its folder may be named for the product

@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import Unavailable, Unusable
 
 DENIED = "Its store denies access. Check the credentials, and what they may read."
+NO_BUCKET = "There is no such bucket."
 UNAVAILABLE = "Its store does not answer properly."
 RENEWAL = 300  # seconds after which the files of credentials are read again
 
@@ -91,7 +92,7 @@ def errors() -> Iterator[None]:
         if status in (408, 429) or status >= 500 or status == 200:
             raise Unavailable(UNAVAILABLE) from None
         is_missing = error.response.get("Error", {}).get("Code") == "NoSuchBucket"
-        raise Unusable("There is no such bucket." if is_missing else DENIED) from None
+        raise Unusable(NO_BUCKET if is_missing else DENIED) from None
     except (exceptions.ConnectionError, exceptions.HTTPClientError, exceptions.IncompleteReadError):
         raise Unavailable(UNAVAILABLE) from None
     except (exceptions.BotoCoreError, ValueError) as error:

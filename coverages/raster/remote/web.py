@@ -20,6 +20,8 @@ PATIENCE = 15  # seconds after which no further attempt starts
 SLOWEST = 100_000  # bytes a second, below which a body counts as stalled
 MAX_REDIRECTS = 5
 
+_last_started = 0.0
+
 logging.getLogger("urllib3").setLevel(logging.ERROR)  # its warnings quote signed addresses
 
 
@@ -33,9 +35,15 @@ class _Failed(Exception):
     """An attempt that is worth repeating."""
 
 
+def is_busy() -> bool:
+    """Whether this process has just begun to wait for a store."""
+    return time.monotonic() - _last_started < 0.1
+
+
 def get(address: str, limit: int, byte_range: str = "") -> Reply:
     """With the status 200, 206, 404 or 416. A body of more than `limit` bytes is refused."""
-    started = time.monotonic()
+    global _last_started
+    _last_started = started = time.monotonic()
     for pause in (*PAUSES, None):
         try:
             return _followed(address, limit, byte_range)
@@ -51,6 +59,8 @@ def _followed(address: str, limit: int, byte_range: str) -> Reply:
     url = s3.signed(address) if is_s3 else address
     for _ in range(MAX_REDIRECTS):
         status, headers, _ = reply = _once(url, limit, byte_range)
+        if is_s3 and status == 404 and b"<Code>NoSuchBucket<" in reply.body:
+            raise Unusable(s3.NO_BUCKET)
         if status in (200, 206, 404, 410, 416):
             return reply._replace(status=404) if status == 410 else reply
         if status in (408, 429) or status >= 500:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import Unusable
+from ..remote import addresses
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,8 @@ class Fence:
 
     def holds(self, path: str | Path) -> bool:
         """Judged by where a path really leads, through every link and `..`."""
+        if isinstance(path, str) and addresses.is_remote(path):
+            return addresses.is_allowed(path)
         real = Path(os.path.realpath(path))
         is_private = real.is_relative_to(self.private)
         return any(

@@ -11,12 +11,17 @@ from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.management import call_command
 from django.core.management.base import BaseCommand, CommandError
+from django.db import IntegrityError
 from django.db.models import Q
 
 from coverages.demo.island import add_demo
-from coverages.models import Coverage, Queue, Source, Visibility, Watch
+from coverages.models import Coverage, Queue, Visibility, Watch
+from coverages.raster.errors import Unusable
+from coverages.raster.remote import addresses
 from coverages.raster.sources import scanner
+from coverages.registration.origins import stored_folder
 
+from ... import occupancy
 from ...server.supervisor import Supervisor
 from .worker import are_ready, positive
 
@@ -47,7 +52,7 @@ class Command(BaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         if options["watch"] and not options["paths"]:
             raise CommandError("Name the folders to watch. Those named before are still watched.")
-        paths = [path for path in options["paths"] if os.path.exists(path)]
+        paths = [path for path in options["paths"] if _may_exist(path)]
         for missing in [path for path in options["paths"] if path not in paths]:
             if not Coverage.objects.exists():
                 raise CommandError(f"There is no file or folder {missing}.")
@@ -57,15 +62,25 @@ class Command(BaseCommand):
             )
         with _listen(options["host"], options["port"]) as listener:
             if options["demo"]:
-                add_demo()
+                _add_demo()
             if options["watch"]:  # to add it again would bring back what a curator has deleted
                 paths = [path for path in paths if not _is_watched(path)]
             if paths:
                 flags = ["--watch"] if options["watch"] else []
-                with suppress(CommandError):  # it has said what it refused; the rest is served
-                    call_command("add", *flags, "--", *paths, stdout=self.stdout)
+                on_disk = [path for path in paths if not addresses.is_address(path)]
+                remote = [path for path in paths if addresses.is_address(path)]
+                for batch in filter(None, (on_disk, remote)):
+                    self._add(batch, flags)
             scanner.stop()
             self._serve(listener, options["workers"], [] if options["no_worker"] else Queue.values)
+
+    def _add(self, paths: list[str], flags: list[str]) -> None:
+        """What can be added is served, even while a store fails."""
+        try:
+            call_command("add", *flags, "--", *paths, stdout=self.stdout)
+        except CommandError as error:
+            if addresses.is_address(paths[0]):
+                self.stderr.write(f"Warning: {error}")
 
     def _serve(self, listener: socket.socket, web_processes: int, queues: list[str]) -> None:
         host, port = listener.getsockname()[:2]
@@ -85,8 +100,23 @@ class Command(BaseCommand):
             supervisor.stop()
 
 
+def _may_exist(path: str) -> bool:
+    try:
+        return bool(addresses.checked(path)) if addresses.is_address(path) else os.path.exists(path)
+    except Unusable as problem:
+        raise CommandError(str(problem)) from None
+
+
+def _add_demo() -> None:
+    try:
+        with occupancy.in_turn():
+            add_demo()
+    except Unusable as problem:
+        raise CommandError(f"The demo could not be added. {problem}") from None
+
+
 def _is_watched(path: str) -> bool:
-    return Watch.objects.filter(origin__path=Source.stored(os.path.realpath(path))).exists()
+    return Watch.objects.filter(origin__path=stored_folder(path)).exists()
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -116,6 +146,7 @@ def _greeting(site: str) -> str:
     ]
     if not User.objects.filter(Q(is_superuser=True) | Q(username="admin")).exists():
         password = secrets.token_urlsafe(12)
-        User.objects.create_superuser("admin", password=password)
-        lines.append(f"         user: admin  password: {password}  (shown only this once)")
+        with suppress(IntegrityError):  # another machine was quicker
+            User.objects.create_superuser("admin", password=password)
+            lines.append(f"         user: admin  password: {password}  (shown only this once)")
     return "\n".join([*lines, f"\nTry: curl '{site}/wcs?service=WCS&{query}'\n"])

@@ -12,7 +12,7 @@ from ...remote import objects
 from ...remote.objects import Stamp
 from .. import names
 from ..glance import Beside, listed, stem_of
-from ..source import Scan
+from ..source import Scan, usual_sidecars
 from . import dataset as gdal
 from .location import Location
 from .mounts import Mount
@@ -55,7 +55,8 @@ def scan(address: str, crs: Crs | None, beside: Beside | None) -> list[Scan]:
     mount = Mount(address, stamps)
     with mount.checked():
         found = scan_raster(Location(mount.name), mount.name, crs)
-    sidecars = tuple(sorted(mount.opened - {address}))
+    # Also those that GDAL has no use for, or a sync would take them for new each time.
+    sidecars = tuple(sorted(mount.opened - {address} | stamps.keys() & usual_sidecars(address)))
     stamp = sum((stamps[each] for each in (address, *sidecars)), ())
     source = replace(found.source, path=address, sidecars=sidecars, stamp=stamp)
     return [replace(found, source=source)]
