@@ -32,20 +32,21 @@ def gridhouse(**settings):
         yield server
 
 
-def wrk(url, paths, seconds):
-    """The report of a load at 4 connections."""
+def wrk(url, paths, seconds, connections=4):
+    """The report of a load."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "paths").write_text("\n".join(paths))
         Path(folder, "pick.lua").write_text(_PICK.format(f"{folder}/paths", random.getrandbits(30)))
-        options = f"-t1 -c4 -d{seconds}s --timeout 60s --latency".split()
+        options = f"-t1 -c{connections} -d{seconds}s --timeout 60s --latency".split()
         command = ["wrk", *options, "-s", f"{folder}/pick.lua", url]
         report = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     assert "Non-2xx" not in report, report
     return report
 
 
-def requests_a_second(url, paths, seconds):
-    return float(re.search(r"Requests/sec:\s*([\d.]+)", wrk(url, paths, seconds))[1])
+def requests_a_second(url, paths, seconds, connections=4):
+    report = wrk(url, paths, seconds, connections)
+    return float(re.search(r"Requests/sec:\s*([\d.]+)", report)[1])
 
 
 def seconds(work):

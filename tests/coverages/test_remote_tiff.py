@@ -11,6 +11,7 @@ from affine import Affine
 from pyproj import CRS
 
 from coverages.raster.remote import objects, web
+from coverages.raster.sources import scanner
 from coverages.raster.store import chunks
 from tests.support.files import noise, write_tiff
 from tests.support.wcs import add, same
@@ -98,6 +99,12 @@ def test_as_on_a_disk(wcs, store, tmp_path, write):
         assert far == near
 
 
+def test_many_tiles_at_once(wcs, web_store, tmp_path):
+    cells = noise((1, 900, 900), "float64")
+    add(web_store.put(tiff(tmp_path / "f.tif", cells, compress="zstd", zstd_level=1, **TILED)))
+    same(wcs.get(coverage="f").raster.cells, cells)
+
+
 def test_classes_in_a_table_beside_a_cog(wcs, store, tmp_path):
     path = tiff(tmp_path / "f.tif", BYTES, driver="COG")
     columns = b"".join(
@@ -165,6 +172,26 @@ def test_a_sidecar_is_absent_only_if_the_server_says_so(wcs, web_store, tmp_path
     web_store.before = lambda name, _: None if name in web_store.files else 403
     add(address, "--id", "c")
     same(wcs.get(*TRIM).raster.cells, TRIMMED)
+
+
+def test_sidecars_in_a_bucket_that_may_not_be_listed(wcs, bucket, web_store, tmp_path, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", web_store.url)
+    web_store.before = lambda name, _: None if name in web_store.files else 403
+    unplaced(tmp_path / "f.tif")
+    for path in tmp_path.iterdir():
+        web_store.put(path, f"{bucket.name}/{path.name}")
+    add(f"{bucket.url}/f.tif", "--id", "c")
+    same(wcs.get(*TRIM).raster.cells, TRIMMED)
+    scanner.stop()
+
+
+def test_a_changed_sidecar_is_noticed(wcs, web_store, tmp_path):
+    overruled(path := tmp_path / "f.tif")
+    add(put_all(web_store, path), "--id", "c")
+    assert wcs.get().raster.transform == GRID
+    del web_store.files["f.tif.aux.xml"]
+    objects._seen.clear()  # as after some seconds
+    assert wcs.get().raster.transform == GRID @ Affine.translation(7, 7)
 
 
 def test_fetches_of_a_cog(wcs, web_store, tmp_path):

@@ -15,7 +15,7 @@ from typing import Any
 from django.conf import settings
 
 from coverages.exports import waiting
-from coverages.raster.remote import crowding
+from coverages.raster.remote import crowding, web
 from protocols import health
 from protocols.client import HAS_LEFT
 from protocols.ows.body import MAX_BODY, TOO_LARGE
@@ -32,7 +32,7 @@ CHUNK = 2**20
 class Bridge:
     def __init__(self, application: Callable[..., Any]) -> None:
         self._application = application
-        self._threads = Threads(THREADS, spare=crowding.taken)
+        self._threads = Threads(THREADS, spare=crowding.taken, is_fetching=web.is_busy)
         self._health_threads = Threads(8)  # it must answer when all the others are stuck
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:

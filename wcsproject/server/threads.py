@@ -13,6 +13,7 @@ from queue import SimpleQueue
 from typing import Any, TypeVar
 
 HEAD_START = 0.025  # seconds that work has to itself, and that other work waits for it at most
+SHORT_START = 0.002  # the same, while work is likely to wait for a store
 
 T = TypeVar("T")
 _Task = tuple[Callable[[], Any], "asyncio.Future[Any]"]
@@ -22,9 +23,14 @@ _Inbox = SimpleQueue[_Task]
 class Threads:
     """All but `_work` runs on the event loop."""
 
-    def __init__(self, limit: int, spare: Callable[[], int] = lambda: 0) -> None:
+    def __init__(
+        self,
+        limit: int,
+        spare: Callable[[], int] = lambda: 0,
+        is_fetching: Callable[[], bool] = lambda: False,
+    ) -> None:
         """`spare` counts the threads that only wait, and so leave room for others."""
-        self._limit, self._spare = limit, spare
+        self._limit, self._spare, self._is_fetching = limit, spare, is_fetching
         self._waiting: deque[tuple[float, _Task]] = deque()
         self._busy: dict[_Inbox, float] = {}  # since when, the latest last
         self._idle: list[_Inbox] = []  # the last one used is the warm one
@@ -38,9 +44,10 @@ class Threads:
 
     def _dispatch(self) -> None:
         now = time.monotonic()
+        head_start = SHORT_START if self._is_fetching() else HEAD_START
         while self._waiting and len(self._busy) < self._limit + self._spare():
             queued, task = self._waiting[0]
-            delay = min(queued, next(reversed(self._busy.values()), 0)) + HEAD_START - now
+            delay = min(queued, next(reversed(self._busy.values()), 0)) + head_start - now
             if delay > 0:
                 self._alarm = self._alarm or task[1].get_loop().call_later(delay, self._wake)
                 return

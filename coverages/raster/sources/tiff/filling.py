@@ -1,9 +1,12 @@
 """Windows of a TIFF's images, filled from the chunks under them."""
 
 import itertools
+import os
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,9 +67,24 @@ def fill(source: Source, version: Version, targets: Iterable[Target], nodata: by
     stored = [chunk for chunk in chunks if chunk.span.length]
     for batch in _batches(stored, lambda chunk: chunk.span.length, FETCH_BYTES):
         bodies = iter(ranges.fetch(source, version, [chunk.span for chunk in batch]))
-        for _, alike in itertools.groupby(batch, lambda chunk: chunk.image):
-            for some in _batches(alike, _decoded_bytes, DECODE_BYTES):
-                _decode(some, bodies)
+        groups = [
+            (some, list(itertools.islice(bodies, len(some))))
+            for _, alike in itertools.groupby(batch, lambda chunk: chunk.image)
+            for some in _batches(alike, _decoded_bytes, DECODE_BYTES)
+        ]
+        if source.is_remote and len(groups) > 2:  # which wins back the time of the fetch
+            jobs = [_decoders(os.getpid()).submit(_decode, *group) for group in groups]
+            wait(jobs)  # for all, or one could write over what GDAL reads after a failure
+            for job in jobs:
+                job.result()
+        else:
+            for group in groups:
+                _decode(*group)
+
+
+@cache
+def _decoders(process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(os.cpu_count(), "decode")
 
 
 def _chunks_under(targets: Iterable[Target]) -> list[Chunk]:
@@ -156,10 +174,11 @@ def _batches(
         yield batch
 
 
-def _decode(chunks: list[Chunk], bodies: Iterator[bytes]) -> None:
+def _decode(chunks: list[Chunk], bodies: list[bytes]) -> None:
     image = chunks[0].image
     stored = [
-        Stored(next(bodies), image.rows_in(each.index), each.bottom - each.top) for each in chunks
+        Stored(body, image.rows_in(each.index), each.bottom - each.top)
+        for each, body in zip(chunks, bodies, strict=True)
     ]
     decoded = codecs.decode(image, stored, max(chunk.right for chunk in chunks))
     for chunk, cells in zip(chunks, decoded, strict=True):
