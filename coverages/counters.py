@@ -34,16 +34,8 @@ class Counters:
             for key, amount in amounts:
                 values[self._places[key]] += amount
 
-    def raise_to(self, key: Hashable, value: float) -> None:
-        with self._lock:
-            values, place = self._own(), self._places[key]
-            values[place] = max(values[place], value)
-
     def totals(self) -> dict[Any, float]:
         return {key: sum(values) for key, values in self._read().items()}
-
-    def highest(self) -> dict[Any, float]:
-        return {key: max(values, default=0) for key, values in self._read().items()}
 
     def _read(self) -> dict[Hashable, list[float]]:
         contents = [path.read_bytes() for path in _folder().glob(f"{self._layout}-*")]

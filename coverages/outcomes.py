@@ -5,29 +5,37 @@ from itertools import product
 from typing import Any
 
 from django.db import transaction
+from django.db.models import F, QuerySet
 from django.db.models.signals import post_delete
 from django.dispatch import receiver
 
-from .counters import Counters
-from .models import Export, Queue, Status
+from .models import Export, Queue, Status, Tally
 
 OUTCOMES = ("successful", "failed", "dismissed")
 _KEYS = list(product(Queue.values, OUTCOMES))
-_gone = Counters(("gone", *key) for key in _KEYS)
-_shown = Counters(("shown", *key) for key in _KEYS)
 
 
 def totals() -> dict[tuple[str, str], float]:
-    gone = _gone.totals()  # before the rows, or one that goes meanwhile would count twice
+    # Before the rows, or one that goes meanwhile would count twice.
+    tallies = {(row.queue, row.outcome): row for row in Tally.objects.all()}
     ended = Export.objects.exclude(status__in=(Status.ACCEPTED, Status.RUNNING))
     present = Counter(
         (queue, _outcome(*ending))
         for queue, *ending in ended.values_list("queue", "status", "sha256", "error_code")
     )
-    for key in _KEYS:  # a job that is tried again must not take a counter backwards
-        _shown.raise_to(("shown", *key), gone["gone", *key] + present[key])
-    shown = _shown.highest()
-    return {key: shown["shown", *key] for key in _KEYS}
+    found: dict[tuple[str, str], float] = {}
+    for key in _KEYS:
+        tally = tallies.get(key, Tally())
+        # A job that is tried again must not take a counter backwards.
+        found[key] = total = max(tally.gone + present[key], tally.shown)
+        if total > tally.shown:
+            _row(*key).filter(shown__lt=total).update(shown=total)
+    return found
+
+
+def _row(queue: str, outcome: str) -> QuerySet[Tally]:
+    Tally.objects.get_or_create(queue=queue, outcome=outcome)
+    return Tally.objects.filter(queue=queue, outcome=outcome)
 
 
 def _outcome(status: str, sha256: str, error_code: str) -> str:
@@ -39,5 +47,5 @@ def _outcome(status: str, sha256: str, error_code: str) -> str:
 
 @receiver(post_delete, sender=Export)
 def _tally(instance: Export, **_: Any) -> None:
-    key = "gone", instance.queue, _outcome(instance.status, instance.sha256, instance.error_code)
-    transaction.on_commit(lambda: _gone.add((key, 1)))
+    key = instance.queue, _outcome(instance.status, instance.sha256, instance.error_code)
+    transaction.on_commit(lambda: _row(*key).update(gone=F("gone") + 1), robust=True)

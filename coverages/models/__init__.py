@@ -1,6 +1,6 @@
 from .access import FailedLogin, Token
 from .coverage import Coverage, Visibility
-from .export import Export, Queue, Status, Worker
+from .export import Export, Queue, Status, Tally, Worker
 from .field import Field
 from .origin import Origin, Sighting, Watch
 from .overviews import Overviews
@@ -21,6 +21,7 @@ __all__ = [
     "Source",
     "Status",
     "StoredFolder",
+    "Tally",
     "Token",
     "Visibility",
     "Watch",

@@ -77,6 +77,21 @@ class Export(models.Model):
         return storage.at(settings.RESULTS_DIR, in_bucket=self.is_in_bucket)
 
 
+class Tally(models.Model):
+    """Of jobs that ended in one way. It is in the database, since any machine may remove a job."""
+
+    queue = models.CharField(max_length=10, choices=Queue)
+    outcome = models.CharField(max_length=10)
+    gone = models.PositiveBigIntegerField(default=0)  # whose rows are deleted
+    shown = models.PositiveBigIntegerField(default=0)  # the highest total that was reported
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=("queue", "outcome"), name="one_tally"),)
+
+    def __str__(self) -> str:
+        return f"{self.queue} {self.outcome}"
+
+
 class Worker(models.Model):
     """A process that runs the jobs of a queue. Its keeper keeps the heartbeat."""
 

@@ -13,6 +13,7 @@ from ..raster.sources.fence import Fence
 from ..raster.sources.glance import Beside, neighbours
 from ..raster.sources.scanner import scan
 from ..raster.sources.source import Reading, Scan, run_in
+from ..storage import copies
 
 Progress = Callable[[int, int], None]
 MANY = 200  # files, from which more scanners are worth starting
@@ -30,6 +31,7 @@ class File:
 def scan_file(file: File, options: dict[str, Any], beside: Beside | None = None) -> list[Scan]:
     """The option `crs` serves a file that has none, and any file if it `overrides_crs`."""
     crs = identify(options["crs"]) if options.get("crs") else None
+    copies.fetch(file.path)
     reading = Reading(options.get("grib", ""))
     try:
         forced = crs if options.get("overrides_crs") else None
