@@ -20,7 +20,7 @@ SHARED = [
     *("grib/tp_on_different_grid_resolutions.grib", "grib/uv_on_different_levels.grib"),
     *("grib/mercator.grib", "forecast/t_2020-09-22T12-00-00_6.grib"),
     *("../rasters/grib2_gfs_global.grib2", "../rasters/cf_360day_lon360_a1b.nc"),
-    *("netcdf/f16_ssmis_20200102v7.nc"),
+    "netcdf/f16_ssmis_20200102v7.nc",
     *("netcdf/tas_Amon_CanESM2_rcp85_r1i1p1_200701-200712.nc", "nclimgrid/nclimgrid_tavg.nc"),
 ]
 
@@ -99,6 +99,9 @@ def test_groups_texts_records_and_every_storage(web_store, tmp_path):
             )
             made[:2] = noise((2, 2, 6, 8)) % 7  # a record fewer than the time has
             made.coordinates = "label code coded height place"
+        for name, fill in (("sparse", -1), ("unfilled", False)):
+            options = {"chunksizes": (2, 4), "fill_value": fill}
+            file.createVariable(name, "i2", ("lat", "lon"), **options)[:2, :4] = 5
     assert_alike(path, web_store)
 
 

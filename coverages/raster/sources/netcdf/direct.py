@@ -22,7 +22,6 @@ from ..source import Source, Version
 from .layout import DEFLATE, FLETCHER32, SHUFFLE, Layout
 
 FETCH_BYTES = 4 * 2**20  # at a time, by each thread
-REMOTE_BYTES = 32 * 2**20  # and from a store, where each fetch costs a round trip
 SHARED_BYTES = 2**19  # to decode, from which a further thread pays
 GAP_BYTES = 8192  # are quicker to read than to skip
 THREADS = min(os.cpu_count() or 1, 4)
@@ -40,7 +39,6 @@ class Variable:
     def __init__(self, layout: Layout, source: Source, version: Version) -> None:
         self._layout, self._key = layout, (source.path, source.fence is None, version)
         self._fetch = partial(ranges.fetch, source, version)
-        self._is_remote = source.is_remote
         self.dtype, self.shape = layout.dtype, layout.shape
         self._chunk_bytes = math.prod(layout.chunk) * layout.dtype.itemsize
         vars(self).update(layout.attributes)
@@ -84,8 +82,10 @@ class Variable:
 
     def _from_chunks(self, spans: list[range], out: Cells) -> None:
         layout = self._layout
+        assert layout.chunks is not None
         under = cuts(spans, layout.chunk)
-        chunks = self._entries(under)
+        ends = zip(under[0].place, under[-1].place, strict=True)
+        chunks = layout.chunks[*(slice(first, last + 1) for first, last in ends)].reshape(-1, 3)
         if not chunks[:, 1].all():
             out[...] = layout.unwritten
         keep = out.nbytes < len(under) * self._chunk_bytes <= PARTLY_READ.capacity
@@ -96,8 +96,7 @@ class Variable:
             elif length:
                 missing.append(Piece(Span(start, length), skipped, cut))
         threads = min(THREADS, len(missing), len(missing) * self._chunk_bytes // SHARED_BYTES) or 1
-        at_a_time = REMOTE_BYTES if self._is_remote else FETCH_BYTES
-        size = max(min(at_a_time // self._chunk_bytes, -(-len(missing) // threads)), 1)
+        size = max(min(FETCH_BYTES // self._chunk_bytes, -(-len(missing) // threads)), 1)
         batches = iter([missing[first : first + size] for first in range(0, len(missing), size)])
 
         def work() -> None:
@@ -114,13 +113,6 @@ class Variable:
             work()
             for other in others:
                 other.result()
-
-    def _entries(self, under: list[Cut]) -> Cells:
-        """Each chunk's start, length and skipped filters."""
-        chunks = self._layout.chunks
-        assert chunks is not None
-        ends = zip(under[0].place, under[-1].place, strict=True)
-        return chunks[*(slice(first, last + 1) for first, last in ends)].reshape(-1, 3)
 
     def _decoded(self, content: Any, skipped: int) -> Cells:
         """A chunk's bytes. A shuffle that came first is left, as only wanted cells need undoing."""

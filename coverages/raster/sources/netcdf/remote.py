@@ -1,30 +1,31 @@
 """A netCDF-4 file in a store. HDF5 holds a lock as it reads, so it never waits for a fetch."""
 
 import io
-import math
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
-from types import EllipsisType
-from typing import Any, TypeVar
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...model import Cells
 from .. import guard, ranges
-from ..cf.chunking import Cut, Index, cuts
+from ..cf.chunking import cuts
 from ..ranges import Span
-from ..recent import Recent
+from ..recent import PARTLY_READ, Recent
 from ..source import Source, Version
 from . import direct
 from .layout import Layout, described, may_be_unfiltered, stored_variable
 
 BLOCK = 2**14  # bytes
-BATCH = 256  # chunks that are looked up at a time, while other requests wait for HDF5
+KEPT_RUN = 2**16  # bytes, up to which a run may be metadata
+BATCH, BATCH_BYTES = 1024, 32 * 2**20  # of chunks that are fetched at a time
 
 T = TypeVar("T")
 
-_known = Recent(64 * 2**20)  # blocks of metadata, layouts, and where chunks lie
+_known = Recent(64 * 2**20)  # blocks and layouts
 
 
 class _Fetched(io.RawIOBase):
@@ -32,9 +33,9 @@ class _Fetched(io.RawIOBase):
 
     def __init__(self, source: Source, version: Version) -> None:
         self._source, self._version, self._size = source, version, version.stamp[0]
-        self._blocks: dict[int, memoryview] = {}
+        self._runs: dict[Span, memoryview] = {}
+        self._wished: set[Span] = set()
         self._position = self.misses = 0
-        self._wished: set[int] = set()
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self._size)[whence]
@@ -42,32 +43,34 @@ class _Fetched(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         target = memoryview(buffer).cast("B")
-        start, stop = self._position, min(self._position + len(target), self._size)
-        if start >= stop:
+        start, length = self._position, min(len(target), self._size - self._position)
+        if length <= 0:
             return 0
-        numbers = range(start // BLOCK, (stop - 1) // BLOCK + 1)
-        for number in numbers:
-            if number not in self._blocks and (block := _known.get(self._key(number))):
-                self._blocks[number] = block
-        if missing := [number for number in numbers if number not in self._blocks]:
+        spans = [Span(start, length)]
+        if length <= BLOCK:  # metadata comes in small pieces, which lie close together
+            starts = range(start - start % BLOCK, start + length, BLOCK)
+            spans = [Span(each, min(BLOCK, self._size - each)) for each in starts]
+        for span in spans:
+            if span not in self._runs and (run := _known.get(self._key(span))):
+                self._runs[span] = run
+        if missing := [span for span in spans if span not in self._runs]:
             self._wished.update(missing)
             self.misses += 1
             raise OSError("Not fetched yet.")
-        content = b"".join(self._blocks[number] for number in numbers)
-        target[: stop - start] = content[start % BLOCK :][: stop - start]
-        self._position = stop
-        return stop - start
+        content = memoryview(b"".join(self._runs[span] for span in spans))
+        target[:length] = content[start - spans[0].start :][:length]
+        self._position += length
+        return length
 
     def fetch(self) -> None:
-        numbers, self._wished = sorted(self._wished), set()
-        spans = [Span(each * BLOCK, min(BLOCK, self._size - each * BLOCK)) for each in numbers]
-        blocks = map(memoryview, ranges.fetch(self._source, self._version, spans))
-        for number, block in zip(numbers, blocks, strict=True):
-            self._blocks[number] = block
-            _known.put(self._key(number), block)
+        spans, self._wished = sorted(self._wished), set()
+        for span, run in zip(spans, ranges.fetch(self._source, self._version, spans), strict=True):
+            self._runs[span] = memoryview(run)
+            if span.length <= KEPT_RUN:
+                _known.put(self._key(span), self._runs[span])
 
-    def _key(self, number: int) -> tuple[object, ...]:
-        return self._source.path, self._version, number
+    def _key(self, span: Span) -> tuple[object, ...]:
+        return self._source.path, self._version, span
 
 
 def _asked(
@@ -102,68 +105,70 @@ def _asked(
         fetched.fetch()
 
 
-class _Unfamiliar(Exception):
-    """A chunk that only HDF5 can decode."""
+class _Stored(NamedTuple):
+    skipped: int  # a bit for each filter that it did not go through
+    content: bytes
 
 
 class Variable(direct.Variable):
-    """Only the chunks that are read are looked up, since their index is strewn through the file."""
+    """HDF5 finds just the chunks that are read, since their index is strewn through the file."""
 
     def __init__(self, source: Source, version: Version, name: str) -> None:
         self._ask = partial(_asked, source, version, name)
         self._name = source.path, version, name
-        layout: Layout | EllipsisType = _known.get(self._name, ...)
-        if layout is ...:
+        layout: Layout | None = _known.get(self._name)
+        if layout is None:
             [layout] = self._ask([described])
             _known.put(self._name, layout)
         super().__init__(layout, source, version)
 
     def _from_runs(self, spans: list[range], out: Cells) -> None:
-        (super()._from_runs if self._layout.is_direct else self._by_library)(spans, out)
+        if self._layout.is_direct:
+            super()._from_runs(spans, out)
+        else:
+            [out[...]] = self._ask([itemgetter(tuple(slice(s.start, s.stop) for s in spans))])
 
     def _from_chunks(self, spans: list[range], out: Cells) -> None:
-        try:
-            (super()._from_chunks if self._layout.is_direct else self._by_library)(spans, out)
-        except _Unfamiliar:
-            self._by_library(spans, out)
-
-    def _entries(self, under: list[Cut]) -> Cells:
-        layout = self._layout
-        entries = {cut.place: _known.get((self._name, cut.place)) for cut in under}
-        unknown = [place for place, entry in entries.items() if entry is None]
-        for first in range(0, len(unknown), BATCH):
-            places = unknown[first : first + BATCH]
-            found = self._ask([partial(_entry, place, layout.chunk) for place in places])
-            for place, entry in zip(places, found, strict=True):
-                entries[place] = entry
-                _known.put((self._name, place), entry)
-        table = np.array(list(entries.values()), np.int64)
-        if may_be_unfiltered(layout, table, np.array(list(entries)) * layout.chunk):
-            raise _Unfamiliar
-        return table
-
-    def _by_library(self, spans: list[range], out: Cells) -> None:
-        """A chunk or a row at a time, so that a miss wastes little."""
-        layout = self._layout
-        chunk = layout.chunk or (*(1 for _ in spans[1:]), layout.written[-1])
-        under = cuts(spans, chunk)
-        size = min(max(direct.REMOTE_BYTES // (math.prod(chunk) * self.dtype.itemsize), 1), BATCH)
-        for first in range(0, len(under), size):
-            batch = under[first : first + size]
-            found = self._ask([partial(_cells, cut.within(spans)) for cut in batch])
+        under, missing = cuts(spans, self._layout.chunk), []
+        keep = out.nbytes < len(under) * self._chunk_bytes <= PARTLY_READ.capacity
+        for cut in under:
+            if (cells := PARTLY_READ.get((self._name, cut.place))) is None:
+                missing.append(cut)
+            else:
+                out[cut.here] = cells[cut.taken]
+        size = min(max(BATCH_BYTES // self._chunk_bytes, 1), BATCH)
+        for first in range(0, len(missing), size):
+            batch = missing[first : first + size]
+            found = self._ask([partial(self._chunk, cut.place) for cut in batch])
             for cut, cells in zip(batch, found, strict=True):
-                out[cut.here] = cells
+                if isinstance(cells, _Stored):
+                    cells = self._cells(
+                        self._decoded(cells.content, cells.skipped), cells.skipped, ()
+                    )
+                out[cut.here] = cells[cut.taken]
+                if keep:
+                    PARTLY_READ.put((self._name, cut.place), cells)
+
+    def _chunk(self, place: tuple[int, ...], variable: Any) -> Any:
+        """As it is stored, to be decoded outside HDF5's lock, or else its cells."""
+        layout = self._layout
+        corner = tuple(at * side for at, side in zip(place, layout.chunk, strict=True))
+        if layout.is_direct:
+            with suppress(RuntimeError):  # it is absent or damaged, and HDF5 will tell which
+                stored = _Stored(*variable.id.read_direct_chunk(corner))
+                entry = np.array([[0, len(stored.content), stored.skipped]])
+                if not may_be_unfiltered(layout, entry, np.array([corner])):
+                    return stored
+        sides = zip(corner, layout.chunk, strict=True)
+        cells = variable[tuple(slice(start, start + side) for start, side in sides)]
+        if layout.unwritten != variable.fillvalue and not _is_written(variable, corner):
+            cells[...] = layout.unwritten
+        return cells
 
 
-def _entry(place: tuple[int, ...], chunk: tuple[int, ...], variable: Any) -> tuple[int, int, int]:
-    corner = tuple(at * side for at, side in zip(place, chunk, strict=True))
-    found = variable.id.get_chunk_info_by_coord(corner)
-    return (
-        (0, 0, 0)
-        if found.byte_offset is None
-        else (found.byte_offset, found.size, found.filter_mask)
-    )
-
-
-def _cells(index: Index, variable: Any) -> Any:
-    return variable[index]
+def _is_written(variable: Any, corner: tuple[int, ...]) -> bool:
+    try:
+        variable.id.read_direct_chunk(corner)
+    except RuntimeError:
+        return False
+    return True
