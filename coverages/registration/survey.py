@@ -5,7 +5,7 @@ import os
 import stat
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -57,7 +57,8 @@ class Survey:
                 self._names[folder] = None
         return self._names[folder]
 
-    def compare(self, rows: QuerySet[Source]) -> Differences:
+    def compare(self, rows: QuerySet[Source], only: Container[str] | None = None) -> Differences:
+        """Stores are asked `only` for these addresses, if some are given."""
         found = Differences(set(), [], [], {})
         held: dict[Member, tuple[Held, str]] = {}
         # As text, since to parse it would take longer than to look at the file.
@@ -69,8 +70,9 @@ class Survey:
             found.paths.add(path)
             beside = [] if sidecars == "[]" else json.loads(sidecars)
             if is_remote(path):
-                member = Member(pk, coverage, path, is_fenced, order)
-                held[member] = Held(path, driver, tuple(beside)), text
+                if only is None or path in only:
+                    member = Member(pk, coverage, path, is_fenced, order)
+                    held[member] = Held(path, driver, tuple(beside)), text
                 continue
             now = self._stamp(path, beside)
             if str(now) == text or now == (stamp := json.loads(text)):

@@ -10,9 +10,12 @@ from .files import File, Progress
 from .listings import Listed, is_listing, read_listed
 from .members import Update, family
 from .options import GRID_OPTIONS, Options, changes_for, given_for
+from .origins import is_below
 from .outcome import Outcome, Verdict, refusal
+from .prefixes import can_list
 from .separate import refuse_taken, stem
-from .survey import Survey
+from .stores import AT_ONCE
+from .survey import Differences, Survey
 
 
 def add_together(
@@ -105,7 +108,7 @@ def _run(update: Update) -> list[Outcome]:
     if update.replaces or update.rereads or not coverage.pk:
         return update.run()
     known = {source.path: source for each in family(coverage) for source in rows.stamped(each)}
-    found = Survey().compare(Source.objects.filter(coverage__in=family(coverage)))
+    found = _compared(coverage, known.keys() & {file.path for file in update.read})
     stale = {
         each.path: File(each.path, False, known[each.path].fence, each.order)
         for each in found.changed
@@ -125,6 +128,18 @@ def _run(update: Update) -> list[Outcome]:
     ]
     update.read = list((stale | wanted).values())
     return [*unchanged, *(update.run() if update.read or update.changes else ())]
+
+
+def _compared(coverage: Coverage, named: set[str]) -> Differences:
+    """Of its members in stores, only those that are named again: by a listing, if they are many."""
+    survey = Survey()
+    for origin in coverage.origins.all():
+        if (
+            can_list(origin.folder)
+            and sum(is_below(path, [origin.folder]) for path in named) > AT_ONCE
+        ):
+            survey.stores.files(origin.folder)
+    return survey.compare(Source.objects.filter(coverage__in=family(coverage)), only=named)
 
 
 def _target(options: Options) -> Coverage:

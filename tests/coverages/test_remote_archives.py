@@ -13,9 +13,11 @@ from affine import Affine
 from coverages.models import Coverage, Origin, Sighting, Source
 from coverages.raster.remote import objects, s3, web
 from coverages.registration import watching
+from tests.support import jobs
 from tests.support.archives import assert_days, run, write_day, write_days
 from tests.support.files import UTM, noise, write_tiff
 from tests.support.server import until
+from tests.support.stores import SECRET
 from tests.support.wcs import add, same
 
 pytestmark = pytest.mark.usefixtures("quick_retries")
@@ -237,6 +239,12 @@ def test_a_replaced_member_is_read_again_without_the_others(wcs, web_store, serv
     assert all("03-02" in name for name, _ in web_store.fetches)
 
 
+def test_a_new_member_is_added_without_asking_for_the_others(wcs, web_store, served):
+    add(web_store.put(write_day(served, 4)), "--id", "c", "--series")
+    assert all("03-04" in name for name, _ in web_store.fetches)
+    assert_days(wcs, 1, 2, 3, 4)
+
+
 def test_a_watch_waits_for_sidecars_to_follow(wcs, bucket, rain, monkeypatch):
     run("sync", "c", "--watch")
     [turn] = watching.due()
@@ -292,11 +300,15 @@ def test_a_server_watches_a_prefix_while_other_stores_hang(start, bucket, web_st
     server.run("backup", tmp_path / "backup")
     release, hanging = threading.Event(), set()
     web_store.before = lambda name, _: hanging.add(name) or (None if release.wait(60) else 500)
-    server = start()
     server.run("restore", "--no-input", tmp_path / "backup")
-    server.serve("--no-worker", "--watch", f"{bucket.url}/inbox/")
+    server.serve("--watch", f"{bucket.url}/inbox/")
     bucket.put(file, "inbox/c.tif")
     until(lambda: server.get().status == 200 and len(hanging) == 4)
     release.set()
     for name in "cd":
         same(server.get(coverage=name).raster.cells, noise())
+    web_store.before = lambda *_: None if jobs.rows(server, "id") == [] else 403
+    failed = jobs.reaches(jobs.export(server, {"coverage": "e"}), "failed")
+    assert "denies access" in failed["error"]
+    assert web_store.url.rpartition("/")[2] not in str(failed)
+    assert not any(secret in server.log for secret in (SECRET, "X-Amz-"))
