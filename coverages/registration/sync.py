@@ -3,7 +3,6 @@
 import os
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from functools import cache
 
 from ..models import Coverage, Origin, Sighting, Source
 from ..models.source import web_fence
@@ -11,18 +10,17 @@ from ..raster.errors import NeedsCrs, NotRaster, StillWritten, Unavailable, Unus
 from ..raster.remote import s3
 from ..raster.remote.addresses import is_remote
 from ..storage import copies
-from . import members, origins, roots
-from .discovery import RASTERS, files_in
+from . import members, origins
+from .candidates import can_gain, files_of, list_prefixes, new_files
+from .discovery import RASTERS
 from .members import File
-from .missing import UNMOUNTED, unanswered, vanished
+from .missing import unanswered, vanished
 from .options import Options
 from .outcome import Outcome, Verdict, refused
-from .prefixes import can_list
 from .register import register
 from .survey import Differences, Survey, is_gone
 
 _LAST = "The file is missing, and the coverage has no other. Move, replace or delete the coverage."
-_CLOSED = "The folder is no longer open to the web, so it was not looked at."
 _UNSETTLED = "The file is still being written. It is taken when it is whole."
 
 
@@ -32,10 +30,9 @@ class Sync:
     def __init__(self, settling: float = 0) -> None:
         self._settling = settling
         self._survey = Survey()
-        self._has_links = cache(_has_links)
 
     def everything(self) -> list[Outcome]:
-        self._list_prefixes(Origin.objects.all())
+        list_prefixes(self._survey, Origin.objects.all())
         self._survey.compare(Source.objects.filter(path__contains="://"))  # all side by side
         mains = {origins.main_of(each).pk: each for each in Coverage.objects.defer("axes")}
         outcomes = [outcome for each in mains.values() for outcome in self.coverage(each)]
@@ -53,7 +50,7 @@ class Sync:
             coverage__is_mosaic=False,
             coverage__is_stack=False,
         )
-        self._list_prefixes([origin])
+        list_prefixes(self._survey, [origin])
         found = self._survey.compare(singles)
         outcomes = self._gain(origin)
         outcomes += unanswered(found, outcomes)
@@ -67,7 +64,7 @@ class Sync:
         main = origins.main_of(coverage)
         rows = Source.objects.filter(coverage__in=members.family(main)).order_by()
         outcomes = self._follow_listing(main) if main.options.get("listing") else []
-        self._list_prefixes(main.origins.all())
+        list_prefixes(self._survey, main.origins.all())
         found = self._survey.compare(rows)
         files = {
             each.path: File(each.path, False, web_fence() if each.is_fenced else None, each.order)
@@ -75,12 +72,12 @@ class Sync:
         }
         folders: dict[str, bool] = {}  # whether each is mounted
         sightings = _sightings(main)
-        for origin in filter(_can_gain, main.origins.all()):
-            listed = self._list(origin, outcomes)
+        for origin in filter(can_gain, main.origins.all()):
+            listed = files_of(self._survey, origin, outcomes)
             folders[origin.folder] = any(
                 path in found.paths or path.lower().endswith(RASTERS) for path in listed
             )
-            for path in self._new(origin, listed, found.paths, outcomes):
+            for path in new_files(origin, listed, found.paths, outcomes):
                 files.setdefault(path, File(path, False, origin.fence))
         outcomes += unanswered(found, outcomes)
         drop = vanished(self._survey, found, folders, outcomes)
@@ -94,12 +91,6 @@ class Sync:
         if not found.unknown:
             _tidy(main, sightings, files)
         return [replace(each, identifier=each.identifier or main.identifier) for each in outcomes]
-
-    def _list_prefixes(self, folders: Iterable[Origin]) -> None:
-        """Before a comparison, which then needs no fetch for what lies below them."""
-        for origin in folders:
-            if can_list(origin.folder) and _is_open(origin):
-                self._survey.stores.files(origin.folder)
 
     def _update(
         self, main: Coverage, read: list[File], drop: list[str], found: Differences
@@ -131,9 +122,9 @@ class Sync:
 
     def _gain(self, origin: Origin) -> list[Outcome]:
         outcomes: list[Outcome] = []
-        if not _can_gain(origin):
+        if not can_gain(origin):
             return outcomes
-        listed = self._list(origin, outcomes)
+        listed = files_of(self._survey, origin, outcomes)
         below = {"path__startswith": f"{origin.path}/"}
         sightings = _sightings(None, **below)
         stored = Source.objects.filter(**below).values_list("path", flat=True)
@@ -147,7 +138,7 @@ class Sync:
             if each.coverage_id or each.path != origin.path
         ]
         own = [path for path in listed if not origins.is_below(path, others)]
-        versions = self._to_read(self._new(origin, own, served, outcomes), sightings, outcomes)
+        versions = self._to_read(new_files(origin, own, served, outcomes), sightings, outcomes)
         options = Options(**origin.options, fence=origin.fence)
         for path in versions:
             added = _register_single(path, options)
@@ -162,44 +153,6 @@ class Sync:
         gone = [path for path in gone if is_sure or self._survey.names(os.path.dirname(path))]
         origins.forget([sightings[path].pk for path in gone])
         return outcomes
-
-    def _list(self, origin: Origin, outcomes: list[Outcome]) -> dict[str, bool]:
-        if not _is_open(origin):
-            setting = "GRIDHOUSE_REMOTE_ROOTS" if is_remote(origin.folder) else "GRIDHOUSE_ROOTS"
-            outcomes.append(refused(origin.folder, Unusable(f"{_CLOSED} See {setting}.")))
-            return {}
-        if is_remote(origin.folder):
-            if isinstance(listed := self._survey.stores.files(origin.folder), Unusable):
-                problem = type(listed)(f"It cannot be listed, so nothing was dropped. {listed}")
-                outcomes.append(refused(origin.folder, problem))
-                return {}
-            return listed
-        if not os.path.isdir(origin.folder):
-            outcomes.append(refused(origin.folder, Unusable(UNMOUNTED)))
-            return {}
-        if os.path.realpath(origin.folder) != origin.folder:  # every file would look new
-            text = "The folder has become a link. Say where its files are with gridhouse move."
-            outcomes.append(refused(origin.folder, Unusable(text)))
-            return {}
-        return files_in([origin.folder])
-
-    def _new(
-        self, origin: Origin, listed: Iterable[str], known: set[str], outcomes: list[Outcome]
-    ) -> list[str]:
-        new = [path for path in listed if path not in known]
-        if not origin.is_fenced or is_remote(origin.folder):  # a store has no links
-            return new
-        allowed: list[str] = []
-        for path in new:
-            try:
-                if self._has_links(os.path.dirname(path)):
-                    allowed += map(str, roots.allowed_files(path))
-                elif roots.is_allowed(path):
-                    allowed.append(path)
-            except Unusable:
-                text = "It, or a sidecar of it, is a link out of the allowed folders."
-                outcomes.append(refused(path, Unusable(text)))
-        return [path for path in allowed if path not in known]
 
     def _to_read(
         self, paths: Iterable[str], sightings: dict[str, Sighting], outcomes: list[Outcome]
@@ -239,15 +192,6 @@ class Sync:
             and not _may_pass(each.problem)
         }
         origins.note(main, list(sightings.values()))
-
-
-def _can_gain(origin: Origin) -> bool:
-    """A folder that has moved to a web server is remembered, but cannot be listed there."""
-    return can_list(origin.folder) or not is_remote(origin.folder)
-
-
-def _is_open(origin: Origin) -> bool:
-    return not origin.fence or origin.fence.holds(f"{origin.folder}/")
 
 
 def _may_pass(problem: Unusable | None) -> bool:
@@ -293,11 +237,3 @@ def _as_found(outcome: Outcome) -> Outcome:
     if isinstance(outcome.problem, NotRaster) and not outcome.path.lower().endswith(RASTERS):
         outcome = replace(outcome, verdict=Verdict.SKIPPED)
     return replace(outcome, was_named=False)
-
-
-def _has_links(folder: str) -> bool:
-    try:
-        with os.scandir(folder) as entries:
-            return any(entry.is_symlink() for entry in entries)
-    except OSError:
-        return True
