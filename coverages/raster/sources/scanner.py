@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
@@ -115,10 +116,14 @@ class _Child:
 def _serve(connection: Connection) -> None:
     from .scanning import scan_here
 
+    told = time.monotonic()
+
     def allow_more_time() -> None:
+        nonlocal told
         left, _ = signal.getitimer(signal.ITIMER_PROF)
-        if left < SECONDS / 2:
-            signal.setitimer(signal.ITIMER_PROF, SECONDS)
+        if left < SECONDS / 2 or time.monotonic() - told > SECONDS:  # a store takes no CPU
+            signal.setitimer(signal.ITIMER_PROF, max(left, SECONDS))
+            told = time.monotonic()
             connection.send(_GETTING_ON)
 
     progress.listeners.append(allow_more_time)

@@ -14,6 +14,7 @@ from coverages.raster.sources.readers import reader_of
 from coverages.raster.sources.scanning import scan_here
 from coverages.raster.sources.source import Reading, Selection
 from tests.support.files import archive, noise, write_cube
+from tests.support.grib import BOX, message, write_grib
 
 SHARED = [
     *("grib/rotated_ll.grib1", "grib/era5-levels-members.grib", "grib/regular_gg_pl.grib"),
@@ -59,6 +60,19 @@ def test_real_files(web_store, tmp_path, name):
 @pytest.mark.parametrize("name", ["tp_on_different_grid_resolutions.grib", "regular_gg_pl.grib"])
 def test_grib_as_earlier_releases_stored_it(web_store, name):
     assert_alike(archive("grib") / name, web_store, Reading.BANDS)
+
+
+def test_large_grib_messages_are_scanned_without_their_cells(web_store, tmp_path):
+    grid = BOX | {"Ni": 1001, "Nj": 401}
+    grid |= {"iDirectionIncrementInDegrees": 0.01, "jDirectionIncrementInDegrees": 0.02}
+    values = np.random.default_rng(0).random(1001 * 401)
+    steps = [message(values + step, grid=grid, step=step) for step in range(12)]
+    path = write_grib(tmp_path / "c.grib2", *steps)
+    scan_here(web_store.put(path), None, None, Reading.AS_FITS)
+    ends = [asked.removeprefix("bytes=").split("-") for _, asked in web_store.fetches]
+    assert sum(int(last) - int(first) for first, last in ends) < path.stat().st_size / 4
+    rival = message(values[::-1], grid=grid, step=0)  # which differs only in its cells
+    assert_alike(write_grib(tmp_path / "d.grib2", *steps[:2], steps[1], rival), web_store)
 
 
 def placed(group):

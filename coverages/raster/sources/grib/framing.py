@@ -9,6 +9,7 @@ from .. import ranges
 from ..names import OTHER_ARCHIVES
 
 DAMAGED = "This GRIB file is damaged or incomplete. Copy it again."
+LARGE = 2**19  # bytes in a message, from which skipping its cells is worth a round trip
 
 _START = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)
 _END = b"7777"
@@ -34,8 +35,12 @@ def is_grib(path: str) -> bool:
 
 def message_at(path: str, address: Address) -> bytes:
     with ranges.opened(path) as file:
-        file.seek(address.offset)
-        return field_of(file.read(address.length), address)
+        return message_in(file, address)
+
+
+def message_in(file: IO[bytes], address: Address) -> bytes:
+    file.seek(address.offset)
+    return field_of(file.read(address.length), address)
 
 
 def field_of(content: bytes, address: Address) -> bytes:
@@ -44,18 +49,41 @@ def field_of(content: bytes, address: Address) -> bytes:
     return _fields(content)[address.field]
 
 
-def messages(file: IO[bytes]) -> Iterator[tuple[Address, bytes]]:
-    """Each field as a message of its own. What lies between messages is passed over."""
+def messages(file: IO[bytes], skims: bool = False) -> Iterator[tuple[Address, bytes]]:
+    """Each field as a message of its own. What lies between messages is passed over.
+
+    When it `skims`, a large message may come without its cells.
+    """
     size, offset = file.seek(0, 2), 0
     while (found := _next_start(file, offset)) is not None:
         length = _length(file, found)
-        file.seek(found)
-        content = file.read(length) if found + length <= size else b""
+        if found + length > size:
+            raise Unusable(DAMAGED)
+        content = _skimmed(file, found, length) if skims and length > LARGE else None
+        if content is None:
+            file.seek(found)
+            content = file.read(length)
         if not content.endswith(_END):
             raise Unusable(DAMAGED)
         for index, field in enumerate(_fields(content)):
             yield Address(found, length, index), field
         offset = found + length
+
+
+def _skimmed(file: IO[bytes], start: int, length: int) -> bytes | None:
+    """With an empty data section. None unless it is of edition 2 and holds one field."""
+    file.seek(start)
+    content = file.read(16)
+    while content[7] == 2 and len(content) + 5 < length:
+        head = file.read(5)
+        size, left = int.from_bytes(head[:4]), length - len(content) - len(_END)
+        if head[4] == _DATA and size == left:
+            file.seek(start + length - len(_END))
+            return content + (5).to_bytes(4) + head[4:] + file.read(len(_END))
+        if head[4] == _DATA or not 5 <= size < left:
+            break
+        content += head + file.read(size - 5)
+    return None
 
 
 def _next_start(file: IO[bytes], offset: int) -> int | None:

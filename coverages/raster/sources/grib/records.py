@@ -1,7 +1,8 @@
 """What each message of a file is of, and when and where it holds."""
 
 import zlib
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import IO, NamedTuple
 
@@ -51,20 +52,37 @@ class Record:
     numbers: tuple[tuple[str, float], ...]  # its ensemble member, and its bin of a wave spectrum
 
 
-def records_of(file: IO[bytes]) -> list[Record]:
+def records_of(file: IO[bytes], skims: bool = False) -> list[Record]:
+    """`skims` spares a store the cells of large messages, and gives the same records."""
     grids: dict[str, Grid | Unusable] = {}
     records = []
-    for address, content in framing.messages(file):
+    for address, content in framing.messages(file, skims):
         progress.note()
         with opened(content) as message:
             key = f"{message.text('md5GridSection')} {message.text('shapeOfTheEarth')}"
             if key not in grids:
-                try:
-                    grids[key] = grid_of(message)
-                except Unusable as problem:
-                    grids[key] = problem
+                grids[key] = _grid(framing.message_in(file, address) if skims else content)
             records.append(_record(message, address, zlib.crc32(content), grids[key]))
-    return records
+    return _told_apart(file, records) if skims else records
+
+
+def _grid(content: bytes) -> Grid | Unusable:
+    with opened(content) as message:
+        try:
+            return grid_of(message)
+        except Unusable as problem:
+            return problem
+
+
+def _told_apart(file: IO[bytes], records: list[Record]) -> list[Record]:
+    """Messages that look alike may differ in the cells that were skipped."""
+    counts = Counter(record.checksum for record in records)
+    return [
+        replace(record, checksum=zlib.crc32(framing.message_in(file, record.address)))
+        if counts[record.checksum] > 1
+        else record
+        for record in records
+    ]
 
 
 def _record(message: Message, address: Address, checksum: int, grid: Grid | Unusable) -> Record:

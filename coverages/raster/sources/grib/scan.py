@@ -9,6 +9,7 @@ from dataclasses import replace
 from ... import dates
 from ...errors import Unavailable, Unusable
 from ...geometry.crs import Crs
+from ...remote.addresses import is_remote
 from .. import ranges
 from ..gdal import vsi
 from ..gdal.location import MAX_COPY, Location
@@ -26,7 +27,7 @@ _HINT = (
 
 def scan(path: str, crs: Crs | None, reading: Reading = Reading.AS_FITS) -> list[Scan]:
     with ranges.opened(path) as file:
-        records = records_of(file)
+        records = records_of(file, skims=is_remote(path))
     if not records:
         raise Unusable(framing.DAMAGED)
     scans = _scans(path, records, reading)

@@ -54,6 +54,7 @@ class Group(_Node):
         super().__init__(item)
         self.parent, self.path, self.direct = parent, item.name, direct
         self.name = item.name.rpartition("/")[2] or "/"
+        self.lengths: dict[Any, int] = parent.lengths if parent else {}
         members = {name: item[name] for name in item}
         self.groups = {
             name: Group(each, direct, self)
@@ -88,7 +89,7 @@ class Variable(_Node):
         super().__init__(item)
         self.item, self.name, self._group = item, name, group
         self.dimensions: tuple[str, ...] = ()
-        self.shape = shape_of(item) if item.shape else ()
+        self.shape = shape_of(item, group.lengths) if item.shape else ()
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
         text = h5py.check_string_dtype(item.dtype)
         self.dtype: Any = np.dtype(item.dtype.str)

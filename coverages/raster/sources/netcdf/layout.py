@@ -82,7 +82,7 @@ def described(variable: Any) -> Layout:
     )
     return Layout(
         dtype,
-        shape_of(variable),
+        shape_of(variable, {}),
         variable.shape,
         attributes,
         unwritten=variable.fillvalue if is_filled else fill,
@@ -121,14 +121,18 @@ def may_be_unfiltered(layout: Layout, entries: Cells, corners: Cells) -> bool:
     return bool(layout.filters and (is_full & (entries[:, 2] == 0) & is_at_edge).any())
 
 
-def shape_of(variable: Any) -> tuple[int, ...]:
-    """An unlimited dimension is as long as the longest variable along it."""
+def shape_of(variable: Any, lengths: dict[Any, int]) -> tuple[int, ...]:
+    """An unlimited dimension is as long as the longest variable along it. `lengths` keeps those."""
     shape = list(variable.shape)
     for axis, most in enumerate(variable.maxshape):
-        for scale in variable.dims[axis].values() if most is None else ():
-            users = scale.attrs.get("REFERENCE_LIST", ())
-            sizes = (variable.file[user].shape[along] for user, along in users)
-            shape[axis] = max(shape[axis], len(scale), *sizes)
+        is_own = variable.is_scale and not axis
+        scales = [] if most is not None else [variable] if is_own else variable.dims[axis].values()
+        for scale in scales:
+            if scale.id not in lengths:
+                users = scale.attrs.get("REFERENCE_LIST", ())
+                sizes = (variable.file[user].shape[along] for user, along in users)
+                lengths[scale.id] = max([len(scale), *sizes])
+            shape[axis] = max(shape[axis], lengths[scale.id])
     return tuple(shape)
 
 
