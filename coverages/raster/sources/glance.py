@@ -57,7 +57,7 @@ def neighbours(paths: Iterable[str]) -> dict[str, Beside]:
     for path in paths:
         if path.startswith("s3://"):
             folders[os.path.dirname(path)].append(path)
-    found = {}
+    found: dict[str, Beside] = {}
     for own in (each for each in folders.values() if len(each) > FEW):
         start = os.path.commonprefix(list(map(stem_of, own)))  # noqa: RUF071, as keys are text
         try:

@@ -47,7 +47,7 @@ READERS = {
     NETCDF: Reader(netcdf.is_netcdf, netcdf.scan, netcdf.read, keeps_chunks=True),
     ECCODES: Reader(framing.is_grib, grib.scan, grib_read.read),
 }  # by driver; GDAL has the rest
-_READ_BY = READERS | {"GTiff": TIFF, GDAL_GRIB: GDAL_BANDS}  # GDAL scans these two
+_SCANNED_BY_GDAL = {"GTiff": TIFF, GDAL_GRIB: GDAL_BANDS}
 
 
 def reader_for(path: str) -> Reader:
@@ -83,4 +83,4 @@ def scan(path: str, crs: Crs | None, reading: Reading, beside: Beside | None = N
 
 
 def reader_of(driver: str) -> Reader:
-    return _READ_BY.get(driver, GDAL)
+    return READERS.get(driver) or _SCANNED_BY_GDAL.get(driver, GDAL)

@@ -97,7 +97,8 @@ def _candidates(address: str, own: Mapping[str, Stamp]) -> list[str]:
 
 def _endings(dataset: DatasetReader, suffix: str, is_cog: bool) -> tuple[list[str], list[str]]:
     """Those that follow the file's name, and those that follow its stem."""
-    after_name, after_stem = [".aux.xml"], []
+    after_name = [".aux.xml"]
+    after_stem: list[str] = []
     if not gdal.has_mask(dataset):
         after_name.append(".msk")
     if not (is_cog or (dataset.overviews(1) and dataset.driver == "GTiff")):
