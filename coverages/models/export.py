@@ -5,7 +5,7 @@ from django.conf import settings
 from django.db import models
 from django.db.models.functions import Now
 
-from .. import storage
+from ..storage import Storage, at
 from .coverage import Coverage
 
 
@@ -73,8 +73,8 @@ class Export(models.Model):
         return Path(settings.RESULTS_DIR, f"{self.pk}.{self.attempt}")
 
     @property
-    def storage(self) -> storage.Storage:
-        return storage.at(settings.RESULTS_DIR, in_bucket=self.is_in_bucket)
+    def storage(self) -> Storage:
+        return at(settings.RESULTS_DIR, in_bucket=self.is_in_bucket)
 
 
 class Tally(models.Model):

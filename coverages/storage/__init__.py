@@ -8,6 +8,8 @@ from .base import Storage
 from .bucket import Bucket
 from .folder import Folder
 
+__all__ = ["Storage", "at", "everywhere", "has_bucket"]
+
 
 def has_bucket() -> bool:
     return bool(settings.STORAGE_URL)

@@ -11,6 +11,7 @@ from django.core.management import call_command
 from django.utils import timezone
 
 from coverages import catalogue, kept, storage
+from coverages.demo.island import add_demo
 from coverages.exports import tasks, upkeep
 from coverages.models import Coverage, Export, Overviews, StoredFolder, placement
 from coverages.storage import calls, transfers
@@ -101,6 +102,16 @@ def test_a_cancelled_transfer_leaves_nothing(bucket, settings, tmp_path):
     assert (bucket.keys(), transfers_in(bucket)) == ([], [])
 
 
+def test_a_range_that_breaks_off_goes_on(web_store, settings, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", web_store.url)
+    settings.STORAGE_URL = "s3://bucket"
+    web_store.files["bucket/results/r"] = content = CELLS.tobytes()
+    web_store.before = lambda name, byte_range: "cut" if byte_range.startswith("bytes=0-") else None
+    with storage.at(settings.RESULTS_DIR).open("r") as file:
+        assert file.read() == content
+    assert len(web_store.fetches) > 2
+
+
 def test_the_upkeep_removes_only_our_orphans(client, bucket, tmp_path):
     add(write_tiff(tmp_path / "c.tif"))
     export(client)
@@ -169,7 +180,9 @@ def as_zip(tmp_path, driver, name):
     return zipped({str(file.relative_to(folder)): file.read_bytes() for file in files})
 
 
-@pytest.mark.parametrize("kind", ["AAIGrid c.asc", "EHdr c.bil", "VRT c.vrt", "Zarr c.zarr"])
+@pytest.mark.parametrize(
+    "kind", ["AAIGrid c.asc", "EHdr c.bil", "VRT c.vrt", "Zarr c.zarr", "netCDF c.nc"]
+)
 def test_an_upload_serves_from_any_machine(
     curator, wcs, bucket, machine, tmp_path, kind, django_capture_on_commit_callbacks
 ):
@@ -180,7 +193,7 @@ def test_an_upload_serves_from_any_machine(
     call_command("sync", stdout=(said := io.StringIO()))
     assert "missing" not in said.getvalue() + curator.get("/admin/coverages/coverage/").text
     assert not (second / "uploads").exists()
-    np.testing.assert_allclose(wcs.get().raster.cells, CELLS[:, :30, :40], rtol=1e-6)
+    np.testing.assert_allclose(wcs.get(format="image/tiff").raster.cells, CELLS[:, :30, :40], 1e-6)
     assert Coverage.objects.get(identifier="c").revision == revision
     machine("third")
     with django_capture_on_commit_callbacks(execute=True):
@@ -190,6 +203,16 @@ def test_an_upload_serves_from_any_machine(
         uploads = machine(name) / "uploads"
         upkeep.sweep_storage()
         assert not any(uploads.iterdir())
+
+
+def test_the_demo_is_made_once(wcs, machine):
+    add_demo()
+    revisions = set(Coverage.objects.values_list("revision"))
+    before = wcs.get(coverage="demo_elevation", scaleFactor=0.1).ok
+    machine("second")
+    add_demo()
+    assert wcs.get(coverage="demo_elevation", scaleFactor=0.1).ok == before
+    assert set(Coverage.objects.values_list("revision")) == revisions
 
 
 def write_mesh(path):
