@@ -146,8 +146,6 @@ class Sync:
             if any(each.verdict == Verdict.ADDED for each in added):
                 origins.leave_alone(None, [path])
             outcomes += added
-            if any(isinstance(each.problem, Unavailable) for each in added):
-                break
         gone = [path for path in sightings.keys() - listed.keys() if is_gone(path)]
         is_sure = is_remote(origin.folder) and bool(listed)
         gone = [path for path in gone if is_sure or self._survey.names(os.path.dirname(path))]
