@@ -48,7 +48,7 @@ def recent_look(path: str, stamp: tuple[int, ...]) -> Look:
 def look(path: str) -> Look:
     """Its stamp is empty if the store is gone or cannot be listed."""
     if is_remote(path):
-        return remote.view(path).look if is_store(path) else Look()
+        return remote.view(path).look
     started = time.monotonic()
     try:
         found, landmarks = _walk(path) if is_store(path) else (Look(), {})
