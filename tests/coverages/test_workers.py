@@ -234,7 +234,7 @@ def test_several_machines(start, source, redis):
 
         redis.stop()
         assert server.get().exception[:2] == (503, "ServerBusy")
-        same(server.get("E(*,400100)").raster.cells, CELLS[:, :, :10])
+        same(server.get("N(4999900,*)").raster.cells, CELLS[:, :10])
         redis.start()
         both = [export(server, SLOW) for _ in range(2)]
         reaches(both[1], "running")
