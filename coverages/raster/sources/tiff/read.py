@@ -22,7 +22,7 @@ def chunk_size(selection: Selection, cell_bytes: int) -> Size:
     """Whole tiles or strips, and enough of them to be worth a place in the chunk cache."""
     source = selection.source
     across, down = source.block
-    if not across:  # an early release did not record it
+    if not across:  # rows from before chunks were recorded have none
         return OVERVIEW_CHUNK
     if across != (source.grid or source.window).width:
         return across * -(-64 // across), down * -(-64 // down)
