@@ -68,6 +68,22 @@ class TiffOptions:
 
 
 @dataclass(frozen=True)
+class Cutline:
+    """A shape as the client wrote it, in WKT or GeoJSON."""
+
+    text: str
+    crs: str | None = None
+    all_touched: bool = False
+    is_clip: bool = False  # rasdaman's spelling: in the subsetting CRS, and in its axis order
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    method: str
+    period: str | None = None  # None is all of the selected time
+
+
+@dataclass(frozen=True)
 class CoverageRequest:
     coverage: str
     format: str | None = None
@@ -82,6 +98,9 @@ class CoverageRequest:
     unpack: bool = False
     fallback: Fallback | None = None
     overviews: bool = True  # whether any may be read
+    expression: str | None = None
+    cutline: Cutline | None = None
+    aggregate: Aggregate | None = None
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "CoverageRequest":
@@ -94,5 +113,7 @@ class CoverageRequest:
             "frame": frame and Frame(**frame),
             "tiff": TiffOptions(**stored["tiff"]),
             "fallback": stored.get("fallback") and Fallback.from_dict(stored["fallback"]),
+            "cutline": stored.get("cutline") and Cutline(**stored["cutline"]),
+            "aggregate": stored.get("aggregate") and Aggregate(**stored["aggregate"]),
         }
         return cls(**stored | nested)

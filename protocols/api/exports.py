@@ -1,5 +1,6 @@
 """/api/exports/"""
 
+import json
 from typing import Any
 
 from django.db.models import QuerySet
@@ -24,6 +25,7 @@ from coverages.raster.errors import Refusal
 from coverages.raster.text import printable
 
 from ..client import client_of, site_of
+from ..ows import processing
 from ..ows.kvp import MAX_PAIRS, Kvp
 from ..wcs2.kvp import decode_get_coverage
 from ..wcs2.operations import TIFF_PARAMETERS
@@ -43,6 +45,7 @@ _TEXTS = (
     "overviews",
     *_LISTS,
     *TIFF_PARAMETERS,
+    *processing.PARAMETERS,
 )
 _KEYS = {
     name.lower().replace("_", ""): name
@@ -119,6 +122,8 @@ def as_kvp(order: dict[str, Any]) -> Kvp:
     pairs = []
     for key, value in order.items():
         name = _KEYS.get(key.lower().removeprefix("geotiff:").replace("_", ""))
+        if name == "cutline" and isinstance(value, dict):
+            value = json.dumps(value)
         items = value if isinstance(value, list) else [] if value is None else [value]
         if name is None:
             raise Refusal(

@@ -11,6 +11,7 @@ from coverages.raster.planning.steps import select_steps
 from coverages.raster.request import CoverageRequest, Frame, Subset
 
 from ..ows.kvp import Kvp, missing, split
+from ..ows.processing import with_processing
 from ..wcs2 import operations
 
 VERSIONS = ("1.0.0", "1.0")
@@ -79,7 +80,7 @@ def decode(kvp: Kvp) -> GetCapabilities | DescribeCoverage | GetCoverage:
 def coverage_request(operation: GetCoverage, raster: Raster) -> CoverageRequest:
     kvp = operation.kvp
     interpolation = kvp.get("interpolation") or None
-    return CoverageRequest(
+    request = CoverageRequest(
         operation.coverage,
         kvp.require("format"),
         tuple(_steps(kvp, axis) for axis in raster.axes),
@@ -89,6 +90,7 @@ def coverage_request(operation: GetCoverage, raster: Raster) -> CoverageRequest:
         interpolation=INTERPOLATIONS.get((interpolation or "").lower(), interpolation),
         frame=_frame(kvp),
     )
+    return with_processing(request, kvp)
 
 
 def _invalid(name: str, rule: str) -> Refusal:

@@ -1,5 +1,7 @@
 """GetCapabilities."""
 
+from itertools import starmap
+
 from coverages import catalogue
 from coverages.catalogue import Catalogue, Description
 from coverages.models import Service
@@ -12,6 +14,7 @@ from coverages.raster.planning.plan import INTERPOLATIONS
 from coverages.raster.text import escape, number
 from coverages.retrieval import Client
 
+from ..ows import processing
 from ..ows.answers import Document
 from ..ows.markup import element, elements, group
 from ..ows.namespaces import OGC, XMLNS
@@ -110,12 +113,21 @@ def _operations(client: Client) -> str:
         "</ows:HTTP></ows:DCP>"
     )
     names = ("GetCapabilities", "DescribeCoverage", "GetCoverage", "Query")
+    parameters = {"GetCoverage": "".join(starmap(_parameter, processing.PARAMETERS.items()))}
+    operations = (
+        f'<ows:Operation name="{name}">{http}{parameters.get(name, "")}</ows:Operation>'
+        for name in names
+    )
     encodings = group("ows:AllowedValues", elements("ows:Value", ("XML", "SOAP")))
     return group(
         "ows:OperationsMetadata",
-        "".join(f'<ows:Operation name="{name}">{http}</ows:Operation>' for name in names)
-        + f'<ows:Constraint name="PostEncoding">{encodings}</ows:Constraint>',
+        "".join(operations) + f'<ows:Constraint name="PostEncoding">{encodings}</ows:Constraint>',
     )
+
+
+def _parameter(name: str, values: tuple[str, ...]) -> str:
+    allowed = group("ows:AllowedValues", elements("ows:Value", values)) or "<ows:AnyValue/>"
+    return f'<ows:Parameter name="{name}">{allowed}</ows:Parameter>'
 
 
 def _service_metadata(coverages: list[Description]) -> str:

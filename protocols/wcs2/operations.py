@@ -10,6 +10,7 @@ from coverages.raster.request import CoverageRequest, Fallback, Scale, Subset, T
 
 from ..ows.errors import syntax_error
 from ..ows.kvp import Kvp, limited, missing
+from ..ows.processing import with_processing
 
 VERSIONS = ("2.0.1", "2.0.0", "2.0")
 SECTIONS = (
@@ -116,7 +117,7 @@ def get_coverage(
         fallback=fallback,
         overviews=values.flag("overviews", default=True),
     )
-    return GetCoverage(request, bool(media_type))
+    return GetCoverage(with_processing(request, values), bool(media_type))
 
 
 def trim(axis: str, low: str, high: str, crs: str | None = None) -> Subset:

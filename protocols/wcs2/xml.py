@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from coverages.raster.errors import Refusal
 from coverages.raster.request import Scale, Subset
 
+from ..ows import processing
 from ..ows.body import Element, name_of, namespace_of
 from ..ows.errors import syntax_error
 from ..ows.kvp import Kvp, limited
@@ -21,7 +22,11 @@ _TRIMS, _SLICES = ("dimensiontrim", "trimdimension"), ("dimensionslice", "sliced
 _SCALINGS = ("scalebyfactor", "scaleaxesbyfactor", "scaletosize", "scaletoextent")
 _PLAIN = {
     name: name
-    for name in (*operations.TIFF_PARAMETERS, "subsettingcrs", "outputcrs", "unpack", "overviews")
+    for name in (
+        *operations.TIFF_PARAMETERS,
+        *("subsettingcrs", "outputcrs", "unpack", "overviews"),
+        *map(str.lower, processing.PARAMETERS),
+    )
 } | {"globalinterpolation": "interpolation"}
 # What the GeoTIFF schemas make of an empty element.
 _DEFAULTS = {"compression": "None", "predictor": "None", "interleave": "pixel"}
