@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -44,8 +45,32 @@ class Part(NamedTuple):
         return *steps, slice(row, row + height), slice(col, col + width)
 
 
+class Chunks(NamedTuple):
+    """A result's steps, rows and columns, as its sources' chunks divide them."""
+
+    spans: list[list[range]]
+    nbytes: int  # of one
+
+    def within(self, box: tuple[range, ...]) -> "Chunks":
+        inside = [
+            [
+                range(max(span.start, side.start), min(span.stop, side.stop))
+                for span in spans
+                if span.start < side.stop and span.stop > side.start
+            ]
+            for spans, side in zip(self.spans, box, strict=True)
+        ]
+        return self._replace(spans=inside)
+
+
 def along_chunks(plan: Plan, store: Store, size: int) -> Iterator[Part]:
     """Each draws on about `size` bytes of cells."""
+    cells = max(int(size / plan.result.cell_bytes / drawn_on(plan)), 1)
+    spans = in_blocks(chunks_of(plan, store), cells, DECODED_BYTES)
+    return map(Part.of, itertools.product(*spans))
+
+
+def chunks_of(plan: Plan, store: Store) -> Chunks:
     shape = Part.whole(plan.result).shape
     col, row, width, height = plan.window
     middle = Window(col + width // 2, row + height // 2, 1, 1)  # stands for a mosaic's other files
@@ -54,12 +79,14 @@ def along_chunks(plan: Plan, store: Store, size: int) -> Iterator[Part]:
         *(_step_starts(sources, store, axis, steps) for axis, steps in enumerate(plan.steps)),
         *(_cell_starts(sources[0], store, plan, axis) for axis in (1, 0)),
     ]
-    chunks = [_spans(each, length) for each, length in zip(starts, shape, strict=True)]
-    cells = max(int(size / plan.result.cell_bytes / _drawn_on(plan)), 1)
-    chunks = _cut_down(chunks, cells * OVERSIZE)
-    chunk_bytes = math.prod((*sources[0].block, *sources[0].depth)) * plan.result.cell_bytes
-    count = max(DECODED_BYTES // max(chunk_bytes, VISIT_BYTES), 1)
-    return map(Part.of, itertools.product(*_joined(chunks, cells, count)))
+    spans = [_spans(each, length) for each, length in zip(starts, shape, strict=True)]
+    return Chunks(spans, math.prod((*sources[0].block, *sources[0].depth)) * plan.result.cell_bytes)
+
+
+def in_blocks(chunks: Chunks, cells: int, decoded: int = sys.maxsize) -> list[list[range]]:
+    """The spans along each axis, of blocks of about so many cells and `decoded` bytes of chunks."""
+    count = max(decoded // max(chunks.nbytes, VISIT_BYTES), 1)
+    return _joined(_cut_down(chunks.spans, cells * OVERSIZE), cells, count)
 
 
 def in_rows(shape: tuple[int, ...], cells: int) -> Iterator[tuple[range, ...]]:
@@ -72,7 +99,7 @@ def in_rows(shape: tuple[int, ...], cells: int) -> Iterator[tuple[range, ...]]:
     return itertools.product(*reversed(spans))
 
 
-def _drawn_on(plan: Plan) -> float:
+def drawn_on(plan: Plan) -> float:
     """The source's cells that are read for each of the result's, margins included."""
     sides = zip(plan.density, plan.reach, plan.result.grid.whole[2:], strict=True)
     cells = (density + 2 * (reach and reach + 2) / length for density, reach, length in sides)

@@ -53,8 +53,9 @@ class Extraction:
     @property
     def cost(self) -> int:
         """Bytes decoded or written, whichever is more."""
-        resampled = 0 if self.plan.is_copy else self.plan.result.planes
-        return max(self.size, self.decoded, resampled * PLANE_BYTES)
+        stepwise = self.plan.stepwise.result  # an aggregate works through all of it
+        resampled = 0 if self.plan.is_copy else stepwise.planes
+        return max(self.size, stepwise.nbytes, self.decoded, resampled * PLANE_BYTES)
 
     @property
     def file_name(self) -> str:

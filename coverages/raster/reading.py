@@ -3,11 +3,12 @@
 import math
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
 
+from .aggregation.aggregator import Aggregator
 from .blocks import Part, along_chunks, in_rows
 from .geometry.grid import Window
 from .model import Block, Cells, Mask
@@ -32,6 +33,12 @@ class BlockReader:
         self._store = store
         self._progress = progress
         self._done, self._work = 0, self.result.nbytes
+        self._stage: Stage | None = None
+        self._aggregator: Aggregator | None = None
+        if plan.aggregation:
+            self._stepwise = BlockReader(plan.stepwise, store)
+            self._aggregator = Aggregator(plan, store, self._read_stepwise)
+            self._work += self._stepwise.result.nbytes
 
     def windows(self, tile: tuple[int, int] = (1, 1), size: int | None = None) -> Iterator[Window]:
         """Blocks of whole tiles and about `size` bytes, in reading order."""
@@ -64,7 +71,20 @@ class BlockReader:
 
     def parts(self) -> Iterator[Part]:
         """All of the result, cut to suit the sources, for a file that takes it in any order."""
+        if self._aggregator:
+            return self._aggregator.parts(BLOCK_BYTES)
         return along_chunks(self.plan, self._store, BLOCK_BYTES)
+
+    @contextmanager
+    def in_any_windows(self, folder: Path) -> Iterator[None]:
+        """A large aggregate waits in `folder`, or each window would decode all its steps again."""
+        if not self._aggregator or self.result.nbytes <= BLOCK_BYTES:
+            yield
+            return
+        self._work += self.result.nbytes
+        with self._staged(folder) as self._stage:
+            yield
+        self._stage = None
 
     def in_order(
         self, size: int, folder: Path, *, backwards: bool = False
@@ -76,12 +96,8 @@ class BlockReader:
         """
         whole, order = Part.whole(self.result), -1 if backwards else 1
         shape = *whole.shape[:-2][::order], *whole.shape[-2:]
-        self._work *= 1 + WRITING
-        is_large = self.result.nbytes > BLOCK_BYTES
-        with tempfile.TemporaryFile(dir=folder) if is_large else nullcontext() as file:
-            stage = Stage(self.result, file)
-            for part in self.parts():
-                stage.put(part, self.read(part.window, part.steps))
+        self._work += self.result.nbytes * WRITING
+        with self._staged(folder) as stage:
             for spans in in_rows(shape, size // self.result.cell_bytes):
                 part = Part.of((*spans[:-2][::order], *spans[-2:]))
                 yield part, stage.get(part)
@@ -101,7 +117,13 @@ class BlockReader:
             cells = np.moveaxis(np.empty((*part.shape, len(result.fields)), result.dtype), -1, 0)
         else:
             cells = np.empty((len(result.fields), *part.shape), result.dtype)
-        valid = self._fill(part, cells)
+        if self._stage:
+            staged = self._stage.get(part)
+            cells[...], valid = staged.cells, staged.valid
+        elif self._aggregator:
+            valid = self._aggregator.fill(part, cells)
+        else:
+            valid = self._fill(part, cells)
         self._advance(cells.nbytes)
         if not result.is_masked:
             valid = None
@@ -117,6 +139,20 @@ class BlockReader:
         )
         fill = fill_from_layers if plan.off_grid else fill_block
         return fill(self._store, plan, steps, part.window, out)
+
+    def _read_stepwise(self, window: Window, steps: tuple[range, ...]) -> Block:
+        block = self._stepwise.read(window, steps)
+        self._advance(block.cells.nbytes)
+        return block
+
+    @contextmanager
+    def _staged(self, folder: Path) -> Iterator[Stage]:
+        is_large = self.result.nbytes > BLOCK_BYTES
+        with tempfile.TemporaryFile(dir=folder) if is_large else nullcontext() as file:
+            stage = Stage(self.result, file)
+            for part in self.parts():
+                stage.put(part, self.read(part.window, part.steps))
+            yield stage
 
     def _advance(self, work: int) -> None:
         if self._progress:

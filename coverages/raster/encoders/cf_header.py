@@ -92,7 +92,7 @@ def _history(plan: Plan, about: About) -> str:
     """What was done. It has no date, so that the same request gives the same bytes."""
     col, row, width, height = plan.window
     done = [f"{width} by {height} cells from column {col} and row {row}"]
-    for axis in plan.result.axes:
+    for axis in plan.stepwise.result.axes:
         first, last = (
             axis.dates[at] if axis.is_time else number(axis.values[at]) for at in (0, -1)
         )
@@ -101,6 +101,8 @@ def _history(plan: Plan, about: About) -> str:
         done.append(f"resampled by the {plan.interpolation} method")
     if plan.unpacks:
         done.append("unpacked")
+    if plan.aggregation:
+        done.append(plan.aggregation.history)
     return f"Gridhouse: taken from the coverage {about.identifier}: {'; '.join(done)}"
 
 

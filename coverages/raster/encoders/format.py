@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..aggregation.periods import Periods
 from ..errors import Refusal
 from ..model import Raster
 from ..reading import BlockReader
@@ -45,7 +46,15 @@ def require_even_plane(result: Raster, name: str) -> None:
             f"{name} needs an even grid, which this coverage lacks. Add outputCrs=EPSG:4326 or a "
             "scaling parameter to resample it, or ask for application/netcdf to keep its cells."
         )
-    if many := [axis for axis in result.axes if len(axis) > 1]:
+    many = [axis for axis in result.axes if len(axis) > 1]
+    if many and isinstance(time := many[0], Periods):
+        first = time.dates[0][: 7 if time.period == "month" else 4]
+        raise unfit(
+            f"{name} holds two dimensions, and the answer has {len(time)} {time.period}s. Trim to "
+            f'one, as in subset={time.label}("{first}","{first}"), leave aggregateBy out, or ask '
+            "for application/netcdf."
+        )
+    if many:
         slices = " and ".join(
             f'subset={axis.label}("{axis.dates[0]}")'
             if axis.is_time

@@ -209,7 +209,7 @@ def write_blocks(
     about: About,
     layout: TiffLayout,
 ) -> None:
-    with create(path, result, about, layout) as file:
+    with reader.in_any_windows(path.parent), create(path, result, about, layout) as file:
         is_unsigned = lacks_sign(result)
         down, across = file.block_shapes[0]
         for window in reader.patches((across, down)):

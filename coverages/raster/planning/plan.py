@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..aggregation.description import Aggregation
 from ..errors import Refusal
 from ..geometry.grid import SNAP, Grid, Window
 from ..geometry.projection import extent, footprint, project, strides, wrapped
@@ -42,6 +43,13 @@ class Plan:
     overview: int | None = None
     stride: tuple[float, float] = (1.0, 1.0)  # the source's cells under a usual one of the result
     allows_overviews: bool = True
+    aggregation: Aggregation | None = None
+
+    @property
+    def stepwise(self) -> "Plan":
+        """The plan of the steps that go into an aggregate; else this one."""
+        last = self.aggregation
+        return replace(self, result=last.stepwise, aggregation=None) if last else self
 
     @property
     def level(self) -> Grid:
@@ -94,6 +102,12 @@ class Plan:
 
 
 def make_plan(source: Raster, request: CoverageRequest) -> Plan:
+    plan = _stepwise_plan(source, request)
+    last = request.aggregate and Aggregation.of(plan, request)
+    return replace(plan, result=last.result(), aggregation=last) if last else plan
+
+
+def _stepwise_plan(source: Raster, request: CoverageRequest) -> Plan:
     request = completed(request, source)
     bands = _bands(source.fields, request.fields)
     interpolation = interpolation_named(request.interpolation)

@@ -1,0 +1,1 @@
+"""A statistic over time for each cell: the last step of a plan."""
