@@ -37,8 +37,20 @@ def bytes_decoded(plan: Plan, usual: Source) -> int:
     depth = [max(steps, 1) for steps in usual.depth] or [1] * len(plan.steps)
     steps = math.prod(map(_reached, map(len, plan.steps), depth, map(len, source.axes)))
     decoded = max(cells * steps * _cell_bytes(plan, usual), steps / math.prod(depth) * CHUNK_BYTES)
+    decoded += _bytes_computed(plan)
     is_searched = level.is_curvilinear and not plan.is_copy
     return round(decoded) + result.width * result.height * SEARCH_BYTES * is_searched
+
+
+def _bytes_computed(plan: Plan) -> int:
+    """An addition for one cell counts as a byte."""
+    if not plan.calculation:
+        return 0
+    work = plan.calculation.work
+    _, _, width, height = plan.result.grid.whole if plan.only_picks_cells else plan.window
+    if plan.off_grid and not plan.only_picks_cells:  # all cells are read, whatever the method
+        work += len(plan.bands) * plan.source.dtype.itemsize
+    return width * height * math.prod(map(len, plan.steps)) * work
 
 
 def _reached(wanted: float, chunk: int, size: float) -> float:

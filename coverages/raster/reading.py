@@ -13,6 +13,7 @@ from .blocks import Part, along_chunks, in_rows
 from .geometry.grid import Window
 from .model import Block, Cells, Mask
 from .planning import Plan
+from .resampling.computed import fill_computed
 from .resampling.layers import fill_from_layers
 from .resampling.resampler import fill_block
 from .staging import Stage
@@ -138,6 +139,7 @@ class BlockReader:
             own[span.start : span.stop] for own, span in zip(plan.steps, part.steps, strict=True)
         )
         fill = fill_from_layers if plan.off_grid else fill_block
+        fill = fill_computed if plan.calculation else fill
         return fill(self._store, plan, steps, part.window, out)
 
     def _read_stepwise(self, window: Window, steps: tuple[range, ...]) -> Block:

@@ -58,6 +58,7 @@ class Change(Flag):
     LEVELS = auto()
     PACKING = auto()
     OVERSHOOT = auto()  # an interpolation that may pass the highest and lowest values
+    VALUES = auto()  # they are of another quantity
 
 
 _CELLS = Change.AREA | Change.GRID | Change.TIME | Change.LEVELS
@@ -66,7 +67,7 @@ _CELLS = Change.AREA | Change.GRID | Change.TIME | Change.LEVELS
 _FALSIFIED_BY = tuple(
     (re.compile(pattern), changes)
     for pattern, changes in (
-        (r"valid_(range|min|max)", Change.OVERSHOOT),
+        (r"valid_(range|min|max)", Change.OVERSHOOT | Change.VALUES),
         (r"geospatial_vertical_.*", Change.LEVELS),
         (r"geospatial_l(at|on)_(units|resolution)", Change.GRID),
         (r"time_coverage_resolution", Change(0)),
@@ -84,14 +85,15 @@ _FALSIFIED_BY = tuple(
         (
             r"stat(istic)?s|histo(?!r).*|m(in|ax)(imum)?|mean|median|std(dev)?|percent(age)?|count"
             r"|cloud(y|cover)?|(actual|data|var)_range|checksum|md5|size",
-            _CELLS,
+            _CELLS | Change.VALUES,
         ),
         (
             r"res(olution)?|(cell|pixel)size|spacing|increment|d[xy]|truelat\d|grib_grid.*"
             r"|crs|srs|epsg|wkt|proj(4|ection)?|datum",
             Change.GRID,
         ),
-        (r"scale|offset|.*(fill|missing)_?value", Change.PACKING),
+        (r"scale|offset|.*(fill|missing)_?value", Change.PACKING | Change.VALUES),
+        (r"units?|legend|flag_.*|(long|standard)_?name|variable_id|wavelengths?", Change.VALUES),
     )
 )
 

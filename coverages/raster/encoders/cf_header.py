@@ -97,6 +97,8 @@ def _history(plan: Plan, about: About) -> str:
             axis.dates[at] if axis.is_time else number(axis.values[at]) for at in (0, -1)
         )
         done.append(f"{axis.label} {first}" + f" to {last}" * (len(axis) > 1))
+    if plan.calculation:
+        done.append(f"computed {plan.calculation.text}")
     if not plan.is_copy:
         done.append(f"resampled by the {plan.interpolation} method")
     if plan.unpacks:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..aggregation.description import Aggregation
 from ..errors import Refusal
+from ..expression.calculation import Calculation
 from ..geometry.grid import SNAP, Grid, Window
 from ..geometry.projection import extent, footprint, project, strides, wrapped
 from ..model import Field, Raster
@@ -32,7 +33,7 @@ _OTHER_NAMES = {
 class Plan:
     source: Raster
     result: Raster
-    bands: tuple[int, ...]  # the source's fields, in the result's order
+    bands: tuple[int, ...]  # the source's fields: in the result's order, or a calculation's
     steps: tuple[range, ...]  # along each further axis
     sliced: frozenset[int]  # axes that the description leaves out; x is 0 and y is 1
     window: Window  # of the source cells that are needed
@@ -43,6 +44,7 @@ class Plan:
     overview: int | None = None
     stride: tuple[float, float] = (1.0, 1.0)  # the source's cells under a usual one of the result
     allows_overviews: bool = True
+    calculation: Calculation | None = None
     aggregation: Aggregation | None = None
 
     @property
@@ -50,6 +52,11 @@ class Plan:
         """The plan of the steps that go into an aggregate; else this one."""
         last = self.aggregation
         return replace(self, result=last.stepwise, aggregation=None) if last else self
+
+    @property
+    def only_picks_cells(self) -> bool:
+        """Whether each cell of the result is one of the coverage's."""
+        return self.is_copy or {self.interpolation, self.off_grid} <= {"nearest", ""}
 
     @property
     def level(self) -> Grid:
@@ -109,7 +116,11 @@ def make_plan(source: Raster, request: CoverageRequest) -> Plan:
 
 def _stepwise_plan(source: Raster, request: CoverageRequest) -> Plan:
     request = completed(request, source)
-    bands = _bands(source.fields, request.fields)
+    calculation = None if request.expression is None else Calculation.of(request.expression, source)
+    offered = calculation.offered(source) if calculation else source
+    bands = _bands(offered.fields, request.fields)
+    if calculation:  # overviews hold means, whose expression is not the mean of the expression
+        calculation, request = calculation.giving(bands), replace(request, overviews=False)
     interpolation = interpolation_named(request.interpolation)
     selection = select(source, request)
     window, grid = selection.window, selection.grid
@@ -131,8 +142,8 @@ def _stepwise_plan(source: Raster, request: CoverageRequest) -> Plan:
         or (source.grid.is_curvilinear and not is_copy)
         or (request.frame is not None and not _is_within(grid, source.grid))
     )
-    unpacks = request.unpack and any(source.fields[band].is_packed for band in bands)
-    offered = source.unpacked() if unpacks else source
+    unpacks = request.unpack and any(offered.fields[band].is_packed for band in bands)
+    offered = source.unpacked() if unpacks else offered
     result = _result(offered, grid, bands, selection.steps, has_gaps)
     result = with_true_tags(
         result, source, is_copy=is_copy, unpacks=unpacks, interpolation=interpolation
@@ -142,7 +153,7 @@ def _stepwise_plan(source: Raster, request: CoverageRequest) -> Plan:
     plan = Plan(
         source,
         result,
-        bands,
+        calculation.bands if calculation else bands,
         selection.steps,
         sliced,
         window,
@@ -151,6 +162,7 @@ def _stepwise_plan(source: Raster, request: CoverageRequest) -> Plan:
         off_grid,
         unpacks,
         allows_overviews=request.overviews,
+        calculation=calculation,
     )
     if is_copy:
         return plan

@@ -1,7 +1,7 @@
 """Source cells onto another grid, in one step."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -20,6 +20,8 @@ SOURCE_BYTES = 16 * 2**20  # read at a time, of one plane
 DEEP_BYTES = 128 * 2**20  # and of all planes
 
 Steps = tuple[range, ...]  # along each further axis
+# Fills cells with an area of the level, or at least with those of its rows that are given.
+Read = Callable[[Window, tuple[int, ...] | None, Cells], Mask | None]
 
 
 def view_of(plan: Plan) -> View:
@@ -42,8 +44,9 @@ class _TooMuch(Exception):
 class Resampler:
     """Each way of resampling fills `out`, and returns where it is valid; None for everywhere."""
 
-    def __init__(self, plan: Plan, store: Store, steps: Steps) -> None:
+    def __init__(self, plan: Plan, store: Store, steps: Steps, read: Read | None = None) -> None:
         self._plan, self._store, self._steps = plan, store, steps
+        self._read_area = read or self._read_stored
         self._mapping = Mapping(plan)
         self._is_nearest = plan.interpolation == "nearest"
         self._chunk = chunk_size(plan, store.typical(plan.overview))
@@ -81,7 +84,7 @@ class Resampler:
             return self._keep(out, np.zeros(out.shape[-2:], bool))
         cols, rows = cols - area.col, rows - area.row
         if area[2:] == window[2:] and _counts_up(cols) and _counts_up(rows):  # an overview fits
-            return self._store.read(view_of(self._plan), self._steps, area, out)
+            return self._read_area(area, None, out)
         sampled = np.unique(rows.clip(0, area.height - 1))
         wanted = tuple(sampled.tolist()) if 2 * len(sampled) <= area.height else None
         block = self._read(area, window, rows=wanted)
@@ -171,8 +174,10 @@ class Resampler:
         if is_large and window[2:] != (1, 1) and not is_mostly_margin:
             raise _TooMuch
         cells = np.empty(shape, result.dtype)
-        view = view_of(self._plan)._replace(rows=rows)
-        return Block(cells, self._store.read(view, self._steps, area, cells))
+        return Block(cells, self._read_area(area, rows, cells))
+
+    def _read_stored(self, area: Window, rows: tuple[int, ...] | None, out: Cells) -> Mask | None:
+        return self._store.read(view_of(self._plan)._replace(rows=rows), self._steps, area, out)
 
     def _keep(self, out: Cells, inside: Mask) -> Mask:
         if not inside.all():

@@ -67,7 +67,7 @@ class Store:
         grid, names = self.raster.grid, {self.registered[band].name for band in bands}
         found = {
             id(source): source
-            for _, part in _unwrapped(window, grid.width, grid.period)
+            for _, part in unwrapped(window, grid.width, grid.period)
             for source in self._find(steps, part)
             if not names.isdisjoint(source.slots)
         }
@@ -90,7 +90,7 @@ class Store:
         size = width, height = self.raster.overviews[view.overview]
         pieces, outputs = [], list(range(len(out)))
         shape = *(1 for _ in steps), source.window.height, width
-        for turn, wanted in _unwrapped(window, width, grid.resized(*size).period):
+        for turn, wanted in unwrapped(window, width, grid.resized(*size).period):
             if not (part := wanted.clipped(Window(0, 0, width, height))):
                 continue
             area = self._anchored(on_grid(part, size, grid))
@@ -141,7 +141,7 @@ class Store:
         )
         factor = round(grid.width / level.width)
         names = [self.registered[band].name for band in view.bands]
-        for turn, wanted in _unwrapped(window, level.width, level.period):
+        for turn, wanted in unwrapped(window, level.width, level.period):
             for source in self._find(steps, Window(*(side * factor for side in wanted))):
                 area = source.window.moved(*self.anchor)
                 if view.overview is not None:
@@ -221,7 +221,7 @@ def _rows_within(rows: tuple[int, ...], part: slice) -> tuple[int, ...]:
     return tuple(row - part.start for row in inside)
 
 
-def _unwrapped(window: Window, width: int, period: int | None) -> Iterator[tuple[int, Window]]:
+def unwrapped(window: Window, width: int, period: int | None) -> Iterator[tuple[int, Window]]:
     """The parts of a window that runs round the globe, each with the columns it was moved by."""
     if not period or (window.col >= 0 and window.col + window.width <= width):
         yield 0, window
