@@ -9,7 +9,7 @@ import rasterio
 import xarray
 from lxml import etree
 
-from tests.support import xml_requests
+from tests.support import jobs, xml_requests
 from tests.support.files import LAT, LON, archive, noise, write_netcdf, write_tiff
 from tests.support.grib import VALUES, message, write_grib
 from tests.support.wcs import Answer, add, find, same
@@ -138,6 +138,16 @@ def test_a_step_stamped_at_its_end_counts_where_its_bounds_are(wcs, tmp_path):
     assert days(years.time_bounds) == ["2019-11-01", "2020-01-01", "2020-01-01", "2020-03-01"]
     months = aggregate(wcs, "sum", by="month")
     assert days(months.time) == ["2019-11-01", "2019-12-01", "2020-01-01", "2020-02-01"]
+
+
+def test_totals_since_one_start_count_where_they_last_grew(wcs, tmp_path):
+    add_cube(tmp_path, [1.0, 2, 4], [30, 31, 32], ends=[[0, 30], [0, 31], [0, 32]])
+    assert aggregate(wcs, "max", by="month").v[:, 0, 0].values.tolist() == [2, 4]
+
+
+def test_bounds_that_were_never_written_are_ignored(wcs, tmp_path):
+    add_cube(tmp_path, [1.0, 2], [3, 4], ends=np.full((2, 2), 9.97e36))
+    assert days(aggregate(wcs, "max").time_bounds) == ["2020-01-04", "2020-01-05"]
 
 
 def test_grib_sums_and_instants_fall_on_either_side_of_midnight(wcs, tmp_path):
@@ -273,3 +283,11 @@ def test_a_small_answer_costs_all_its_steps(wcs, tmp_path, settings, how):
     settings.INLINE_LIMIT = settings.WAITING_LIMIT = 200_000
     assert wcs.get('ansi("2020-01-01","2020-01-02")', aggregate="mean", **how).ok
     assert wcs.get(aggregate="mean", **how).exception[1] == "SizeLimitExceeded"
+
+
+def test_an_export_gives_the_same(live, rasters):
+    order = {"coverage": "cf_time_2vars_bcsd", "aggregate": "max", "format": "image/tiff"}
+    source = xarray.load_dataset(rasters / "cf_time_2vars_bcsd.nc")
+    answer = jobs.result_of(jobs.export(live, order | {"rangeSubset": "tas"}))
+    cells = np.where(answer.mask, answer.cells, np.nan)
+    same(cells[0], source.tas.max("time").values[::-1])

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from coverages.raster import reading
+from coverages.raster.aggregation import aggregator
 from coverages.raster.encoders.csv import number_texts
 from coverages.raster.sources.netcdf import direct
 from coverages.raster.sources.recent import PARTLY_READ, Recent
@@ -30,6 +32,7 @@ CUBE = xarray.Dataset(
         "lon": ("lon", np.arange(17) + 10.5, {"units": "degrees_east"}),
     },
 )
+DAYS = np.datetime64("2020-01-01", "ns") + np.arange(100) * np.timedelta64(1, "D")
 CHUNK = 5, 2, 4, 6
 TRIM = 'ansi("2020-01-03","2020-01-21")', "Lat(41,53)", "Lon(12,26)"
 WANTED = CUBE.v[2:21, :, 1:13, 2:16]
@@ -109,6 +112,50 @@ def test_steps_resampled_together_are_as_each_alone(wcs, kind, how):
         alone = wcs.get(*step, *TRIM[1:], format=NETCDF, **how).netcdf["v"][:].data
         same(together[day - 3, level - 1], alone)
     assert np.isfinite(together).mean() > 0.5
+
+
+@pytest.mark.parametrize("chunk", [(25, 5, 6), (1, 14, 17)])
+def test_an_aggregate_decodes_each_chunk_once(wcs, tmp_path, inflated, monkeypatch, chunk):
+    cube = CUBE.isel(level=0, drop=True).reindex(time=DAYS)
+    cube.v[:] = noise(cube.v.shape)
+    cube.to_netcdf(tmp_path / "c.nc", encoding={"v": {"zlib": True, "chunksizes": chunk}})
+    add(tmp_path / "c.nc")
+    monkeypatch.setattr(CACHE, "capacity", 0)
+    monkeypatch.setattr(PARTLY_READ, "capacity", 0)
+    monkeypatch.setattr(reading, "BLOCK_BYTES", 1500)
+    monkeypatch.setattr(aggregator, "BLOCK_VALUES", 800)
+    months = wcs.get(aggregate="sum", aggregateBy="month", format=NETCDF).netcdf["v"][:].data
+    same(months, cube.v.astype(float).resample(time="MS").sum().values)
+    assert len(set(inflated)) == len(inflated) >= 36
+    inflated.clear()
+    tiles = {"tiling": "true", "tileWidth": 16, "tileHeight": 16}
+    whole = wcs.get(aggregate="sum", format="image/tiff", compression="LZW", **tiles).raster
+    same(whole.cells[0], months.sum(0)[::-1])
+    assert len(set(inflated)) == len(inflated) >= 36
+
+
+def test_an_aggregate_in_small_blocks_keeps_its_levels(wcs, kind, monkeypatch):
+    monkeypatch.setattr(reading, "BLOCK_BYTES", 300)
+    monkeypatch.setattr(aggregator, "BLOCK_VALUES", 500)
+    answer = wcs.get(*TRIM, aggregate="min", format=NETCDF).netcdf["v"][:].data
+    same(answer[0], WANTED.min("time").values)
+
+
+def test_an_aggregates_memory_does_not_grow_with_its_steps(wcs, tmp_path, monkeypatch):
+    cube = CUBE.isel(level=0, drop=True).reindex(
+        time=DAYS, lat=np.arange(100) / 2, lon=np.arange(100.0), fill_value=1
+    )
+    cube.to_netcdf(tmp_path / "c.nc")
+    add(tmp_path / "c.nc")
+    monkeypatch.setattr(CACHE, "capacity", 0)
+    monkeypatch.setattr(aggregator, "BLOCK_VALUES", 50_000)
+    peaks = []
+    for last in ("2020-01-10", "2020-01-10", "2020-04-09"):  # the first warms up
+        tracemalloc.start()
+        assert wcs.get(f'ansi(*,"{last}")', aggregate="mean", format=NETCDF).ok
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.2 * peaks[1]
 
 
 def test_what_is_kept_stays_within_its_bytes():

@@ -11,6 +11,7 @@ from .. import dates
 from ..model import Axis, Cells
 
 UNEVEN = 1.11  # the longest month over the shortest
+MAX_SECONDS = 10_000 * 366 * 86_400  # bounds beyond it are fill values
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,13 @@ class Clock:
 def periods_of(time: Axis, steps: range, period: str | None, *, are_instants: bool) -> Periods:
     """Of some of a coverage's steps. Values that `are_instants` take no notice of its bounds."""
     clock, kept = Clock(time), slice(steps.start, steps.stop)
-    stamps = clock.seconds(time.values[kept])
-    is_bounded = bool(time.bounds) and (time.is_climatology or not are_instants)
-    lows, highs = np.sort(clock.seconds(time.bounds[kept])).T if is_bounded else (stamps, stamps)
+    stamps, ends = clock.seconds(time.values), np.sort(clock.seconds(time.bounds))
+    is_bounded = ends.size and np.abs(ends).max() < MAX_SECONDS
+    is_bounded = is_bounded and (time.is_climatology or not are_instants)
+    lows, highs = ends.T if is_bounded else (stamps, stamps)
     moments = stamps if time.is_climatology else _moments(stamps, lows, highs)
-    gap = _usual_gap(clock.seconds(time.values)) if period and not is_bounded else 0
+    gap = _usual_gap(stamps) if period and not is_bounded else 0
+    moments, lows, highs = moments[kept], lows[kept], highs[kept]
 
     spans, starts, bounds, first = [], [], [], 0
     while first < len(moments):
@@ -80,7 +83,9 @@ def periods_of(time: Axis, steps: range, period: str | None, *, are_instants: bo
         high = end if gap and high + gap >= end else high
         spans.append(range(first, stop))
         bounds.append((low, high))
-        starts.append(stamps[first] if time.is_climatology else np.clip(low, start, moments[first]))
+        starts.append(
+            moments[first] if time.is_climatology else np.clip(low, start, moments[first])
+        )
         first = stop
     return Periods(
         time.label,
@@ -100,7 +105,8 @@ def periods_of(time: Axis, steps: range, period: str | None, *, are_instants: bo
 def _moments(stamps: Cells, lows: Cells, highs: Cells) -> Cells:
     """When each step counts. January's mean may be stamped on the first of February."""
     is_at_end = (stamps >= highs) & (lows < highs)
-    moments: Cells = np.maximum.accumulate(np.where(is_at_end, (lows + highs) / 2, stamps))
+    since = np.maximum(lows, np.r_[-np.inf, stamps[:-1]])  # a forecast's sums may all start at once
+    moments: Cells = np.maximum.accumulate(np.where(is_at_end, (since + highs) / 2, stamps))
     return moments
 
 
