@@ -164,6 +164,8 @@ def test_grib_sums_and_instants_fall_on_either_side_of_midnight(wcs, tmp_path):
     assert pressure[:, 0, 0].values.tolist() == [12, 24 + 36]
     both = wcs.get(aggregate="sum", aggregateBy="month")
     assert both.exception == (400, "InvalidParameterValue", "aggregateBy")
+    computed = wcs.get(aggregate="sum", aggregateBy="month", expression="a=tp*2;b=sp*2")
+    assert computed.exception == both.exception
     assert aggregate(wcs, "sum", by="year").tp[0, 0, 0] == 72
 
 
@@ -209,6 +211,7 @@ def test_codes_are_skipped_and_classes_stay_only_with_picked_values(wcs, tmp_pat
     mean, most = aggregate(wcs, "mean").v, aggregate(wcs, "max").v
     np.testing.assert_array_equal(mean[0, :, 0], [np.nan, 1, 2.5, 2.5])
     np.testing.assert_array_equal(most[0, :, 0], [np.nan, 1, 4, 4])
+    assert aggregate(wcs, "max", scaleFactor=2, interpolation="cubic").v.max() < 5
     assert (mean.attrs.get("flag_meanings"), most.flag_meanings) == (None, "trace")
 
 

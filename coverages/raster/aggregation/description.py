@@ -46,10 +46,10 @@ class Aggregation:
         if not (source.axes and source.axes[0].is_time):
             text = "aggregate works over time, and this coverage has no time axis. Leave it out."
             raise Refusal("InvalidParameterValue", text, "aggregate")
-        time, kinds = source.axes[0], {_is_instant(source.fields[band]) for band in plan.bands}
-        periods = periods_of(time, steps[0], asked.period, are_instants=kinds == {True})
-        instants = [field.name for field in stepwise.fields if _is_instant(field)]
-        if asked.period and instants and len(kinds) > 1:
+        time, instants = source.axes[0], _instants(plan)
+        are_instants = len(instants) == len(stepwise.fields)
+        periods = periods_of(time, steps[0], asked.period, are_instants=are_instants)
+        if asked.period and instants and not are_instants:
             theirs = periods_of(time, steps[0], asked.period, are_instants=True)
             if theirs.spans != periods.spans or theirs.dates[0][:7] != periods.dates[0][:7]:
                 text = (
@@ -123,8 +123,19 @@ class Aggregation:
         )
 
 
+def _instants(plan: "Plan") -> list[str]:
+    """A GRIB file has such fields beside sums, on one axis whose bounds are the sums'."""
+    drawn_on = [frozenset({band}) for band in plan.bands]
+    if calculation := plan.calculation:
+        drawn_on = [calculation.bands_of[output] for output in calculation.outputs]
+    return [
+        field.name
+        for field, bands in zip(plan.result.fields, drawn_on, strict=True)
+        if all(_is_instant(plan.source.fields[band]) for band in bands)
+    ]
+
+
 def _is_instant(field: Field) -> bool:
-    """A GRIB file has these beside sums, on one axis whose bounds are the sums'."""
     methods = re.findall(r"\btime:\s*(\w+)", tags.find(field.tags, "cell_methods")[1])
     return methods == ["point"]
 

@@ -145,9 +145,9 @@ def _stepwise_plan(source: Raster, request: CoverageRequest) -> Plan:
     unpacks = request.unpack and any(offered.fields[band].is_packed for band in bands)
     offered = source.unpacked() if unpacks else offered
     result = _result(offered, grid, bands, selection.steps, has_gaps)
-    result = with_true_tags(
-        result, source, is_copy=is_copy, unpacks=unpacks, interpolation=interpolation
-    )
+    # An aggregate needs the valid range to skip codes, and drops it itself.
+    overshoots = interpolation == "cubic" and not request.aggregate
+    result = with_true_tags(result, source, is_copy=is_copy, unpacks=unpacks, overshoots=overshoots)
     sliced = frozenset(axis for axis in selection.sliced if axis > 1 or is_copy)
     off_grid = source.resampling and (interpolation if request.interpolation else source.resampling)
     plan = Plan(

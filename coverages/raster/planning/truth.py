@@ -7,12 +7,12 @@ from ..tags import Change, still_true
 
 
 def with_true_tags(
-    result: Raster, source: Raster, *, is_copy: bool, unpacks: bool, interpolation: str
+    result: Raster, source: Raster, *, is_copy: bool, unpacks: bool, overshoots: bool
 ) -> Raster:
     changes = Change(0)
     if not is_copy:
         changes |= Change.GRID | Change.AREA
-    if not is_copy and interpolation == "cubic":
+    if not is_copy and overshoots:
         changes |= Change.OVERSHOOT
     if result.grid != source.grid:
         changes |= Change.AREA
