@@ -18,6 +18,14 @@ def chunk_size(plan: Plan, usual: Source) -> tuple[int, int]:
     return max(usual.block[0], 1), max(usual.block[1], 1)
 
 
+def cut_tile(plan: Plan, usual: Source) -> tuple[int, int]:
+    """The columns and rows of the result that a chunk lies under, if that is worth a read."""
+    width, height = chunk_size(plan, usual)
+    sides = zip((width if usual.block[0] else plan.level.width, height), plan.density, strict=True)
+    across, down = (max(math.ceil(side / max(cells, 1e-6)), 32) for side, cells in sides)
+    return across, down
+
+
 def bytes_decoded(plan: Plan, usual: Source) -> int:
     """On average over all the places where a window can start. All sources count as `usual`."""
     source, level, result = plan.source, plan.level, plan.result.grid
@@ -38,6 +46,8 @@ def bytes_decoded(plan: Plan, usual: Source) -> int:
     steps = math.prod(map(_reached, map(len, plan.steps), depth, map(len, source.axes)))
     decoded = max(cells * steps * _cell_bytes(plan, usual), steps / math.prod(depth) * CHUNK_BYTES)
     decoded += _bytes_computed(plan)
+    if plan.cut:
+        decoded = decoded * plan.cut.share(result.whole, cut_tile(plan, usual)) + plan.cut.work
     is_searched = level.is_curvilinear and not plan.is_copy
     return round(decoded) + result.width * result.height * SEARCH_BYTES * is_searched
 

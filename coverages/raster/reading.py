@@ -10,6 +10,7 @@ import numpy as np
 
 from .aggregation.aggregator import Aggregator
 from .blocks import Part, along_chunks, in_rows
+from .cutline.filling import fill_cut
 from .geometry.grid import Window
 from .model import Block, Cells, Mask
 from .planning import Plan
@@ -140,6 +141,8 @@ class BlockReader:
         )
         fill = fill_from_layers if plan.off_grid else fill_block
         fill = fill_computed if plan.calculation else fill
+        if plan.cut:
+            return fill_cut(fill, self._store, plan, steps, part.window, out)
         return fill(self._store, plan, steps, part.window, out)
 
     def _read_stepwise(self, window: Window, steps: tuple[range, ...]) -> Block:

@@ -37,7 +37,7 @@ def _meant(ring: Floats, crs: Crs) -> shapely.Polygon:
         return plain
     x, y = ring.T
     turns = np.r_[0, np.cumsum(np.round(np.diff(x) / period))]
-    points = np.column_stack([x - turns * period, y])
+    points = np.column_stack([x - (turns - turns.max()) * period, y])
     if turns[-1] and not crs.is_geographic:  # such a map has no pole
         return plain
     short = _cap(points, period) if turns[-1] else shapely.Polygon(points)

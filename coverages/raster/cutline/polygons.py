@@ -26,8 +26,9 @@ _REASON = re.compile(r"(.*)\[(\S+) (\S+).*\]")
 class Builder:
     """Builds the geometries of one text, and holds them to the limits together."""
 
-    def __init__(self, crs: Crs | None, *, points: bool, y_first: bool) -> None:
-        self._crs, self._points, self._y_first = crs, points, y_first
+    def __init__(self, crs: Crs | None, *, points: bool, is_clip: bool) -> None:
+        self._crs, self._points, self._is_clip = crs, points, is_clip
+        self._y_first = bool(is_clip and crs and crs.northing_first)
         self._period = crs.period if crs else None
         self._rings = self._pairs = self.vertices = 0
 
@@ -90,6 +91,8 @@ class Builder:
         return f"{found[1].lower()} at ({f'{y} {x}' if self._y_first else f'{x} {y}'})"
 
     def _ring(self, given: Any, name: str) -> Floats:
+        if self._is_clip and isinstance(given, list) and given[:1] != given[-1:]:
+            given = [*given, given[0]]  # rasdaman's rings need not be closed
         ring = self._positions(given, name)
         if len(ring) < 4:
             rule = "A ring needs at least 4, of which the last repeats the first."

@@ -11,7 +11,7 @@ from ..errors import Refusal
 from ..geometry.projection import Floats
 from .runs import Ints, spread
 
-MAX_CROSSINGS = 8_000_000  # of an edge and a row
+MAX_CROSSINGS = 4_000_000  # of an edge and a row
 DIGITS = 7  # of a position in cells; the rest is the noise of arithmetic
 
 

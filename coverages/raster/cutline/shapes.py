@@ -38,8 +38,7 @@ def read_shapes(
         document, stated = _document(cutline.text)
         features = _features(document)
         crs = _crs(cutline, grid, subsetting_crs, stated or _stated_crss(document, features))
-        y_first = bool(cutline.is_clip and crs and crs.northing_first)
-        builder = Builder(crs, points=points, y_first=y_first)
+        builder = Builder(crs, points=points, is_clip=cutline.is_clip)
         is_many = document.get("type") == "FeatureCollection"
         built = [_built(each, builder, n * is_many) for n, each in enumerate(features, 1)]
     except BadShape as error:

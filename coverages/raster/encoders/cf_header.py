@@ -101,6 +101,8 @@ def _history(plan: Plan, about: About) -> str:
         done.append(f"computed {plan.calculation.text}")
     if not plan.is_copy:
         done.append(f"resampled by the {plan.interpolation} method")
+    if plan.cut:
+        done.append(plan.cut.history)
     if plan.unpacks:
         done.append("unpacked")
     if plan.aggregation:

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..aggregation.description import Aggregation
+from ..cutline.cut import Cut
 from ..errors import Refusal
 from ..expression.calculation import Calculation
 from ..geometry.grid import SNAP, Grid, Window
@@ -17,6 +19,9 @@ from .fallback import completed
 from .output import evened, framed, output_crs, reprojected, scaled
 from .subsetting import locate, select
 from .truth import with_true_tags
+
+if TYPE_CHECKING:
+    from ..cutline.cutting import Cutter
 
 # Each method, and how many cells to either side it looks.
 INTERPOLATIONS = {"nearest": 0, "linear": 1, "cubic": 2, "average": 1}
@@ -45,6 +50,7 @@ class Plan:
     stride: tuple[float, float] = (1.0, 1.0)  # the source's cells under a usual one of the result
     allows_overviews: bool = True
     calculation: Calculation | None = None
+    cut: Cut | None = None
     aggregation: Aggregation | None = None
 
     @property
@@ -109,14 +115,20 @@ class Plan:
 
 
 def make_plan(source: Raster, request: CoverageRequest) -> Plan:
-    plan = _stepwise_plan(source, request)
+    if request.cutline:
+        from ..cutline.cutting import Cutter  # GEOS takes long to load
+
+        cutter = Cutter(request, source.grid)
+        plan = cutter.cut(_stepwise_plan(source, request, cutter))
+    else:
+        plan = _stepwise_plan(source, request, None)
     last = request.aggregate and Aggregation.of(plan, request)
     return replace(plan, result=last.result(), aggregation=last) if last else plan
 
 
-def _stepwise_plan(source: Raster, request: CoverageRequest) -> Plan:
+def _stepwise_plan(source: Raster, request: CoverageRequest, cutter: "Cutter | None") -> Plan:
     request = completed(request, source)
-    calculation = None if request.expression is None else Calculation.of(request.expression, source)
+    calculation = Calculation.of(request, source)
     offered = calculation.offered(source) if calculation else source
     bands = _bands(offered.fields, request.fields)
     if calculation:  # overviews hold means, whose expression is not the mean of the expression
@@ -131,10 +143,11 @@ def _stepwise_plan(source: Raster, request: CoverageRequest) -> Plan:
         grid = framed(request.frame, source.grid, selection.crs, crs)
         window = _window_under(grid, source.grid)
     elif crs and named and crs is not source.grid.crs:
-        grid = reprojected(selection, crs, named)
+        selection = cutter.before_reprojection(selection) if cutter else selection
+        window, grid = selection.window, reprojected(selection, crs, named)
     elif not grid.is_even and (is_scaled or request.output_crs is not None):
         grid = evened(selection, is_scaled)
-    grid = scaled(grid, request, source, selection)
+    grid = scaled(cutter.before_scaling(grid) if cutter else grid, request, source, selection)
 
     is_copy = _is_window(grid, source.grid, window) if request.frame else grid is selection.grid
     has_gaps = (

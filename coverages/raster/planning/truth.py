@@ -14,7 +14,7 @@ def with_true_tags(
         changes |= Change.GRID | Change.AREA
     if not is_copy and overshoots:
         changes |= Change.OVERSHOOT
-    if result.grid != source.grid:
+    if is_cut or result.grid != source.grid:
         changes |= Change.AREA
     if unpacks:
         changes |= Change.PACKING
