@@ -137,6 +137,8 @@ def _frame(kvp: Kvp) -> Frame:
 def _steps(kvp: Kvp, axis: Axis) -> Subset:
     """One value or low/high. Without either, the default that DescribeCoverage states."""
     name = "time" if axis.is_time else axis.label
+    if axis.is_time and kvp.get("aggregate") and not kvp.get(name):  # of one step it says nothing
+        return Subset(axis.label, None, None)
     text = kvp.get(name) or (axis.dates[-1] if axis.is_time else repr(axis.values[0]))
     if "," in text or text.count("/") > 1:
         raise _invalid(name, "is one value, or a range such as first/last")

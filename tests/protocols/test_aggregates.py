@@ -273,6 +273,14 @@ def test_xml_and_soap_ask_for_the_same(wcs, real):
     )
 
 
+def test_wcs_1_takes_all_steps_unless_told(wcs, tmp_path):
+    add_cube(tmp_path, [1.0, 2, 4], range(3))
+    query = "service=WCS&version=1.0.0&request=GetCoverage&coverage=c&format=GeoTIFF&aggregate=sum"
+    query += "&crs=EPSG:4326&bbox=10,40,15,44&width=1&height=1"
+    assert wcs.raw(query).raster.cells.item() == 7
+    assert wcs.raw(f"{query}&time=2020-01-01/2020-01-02").raster.cells.item() == 3
+
+
 def test_a_coverage_without_time_is_refused(wcs, tmp_path):
     add(write_tiff(tmp_path / "c.tif"))
     answer = wcs.get(aggregate="mean")

@@ -52,7 +52,7 @@ class Aggregator:
                 for span, side in zip(area, whole[1:], strict=True)
             ]
             for period, tallies in self._tallies(times, area):
-                here = period - periods.start, *place
+                here: tuple[int | slice, ...] = period - periods.start, *place
                 for field, tally, cells in zip(self._result.fields, tallies, out, strict=True):
                     tally.finish(field.nodata, cells[here])
                     if self._result.is_masked:

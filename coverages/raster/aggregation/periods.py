@@ -39,7 +39,8 @@ class Clock:
 
     def seconds(self, values: Any) -> Cells:
         """To the millisecond, as dates are."""
-        return np.round(self._second + (np.array(values, float) - self._value) * self._unit, 3)
+        seconds: Cells = self._second + (np.array(values, float) - self._value) * self._unit
+        return seconds.round(3)
 
     def values(self, seconds: Any) -> Any:
         return (self._value + (np.array(seconds) - self._second) / self._unit).tolist()
