@@ -7,7 +7,13 @@ from ..tags import Change, still_true
 
 
 def with_true_tags(
-    result: Raster, source: Raster, *, is_copy: bool, unpacks: bool, overshoots: bool
+    result: Raster,
+    source: Raster,
+    *,
+    is_cut: bool = False,
+    is_copy: bool = True,
+    unpacks: bool = False,
+    overshoots: bool = False,
 ) -> Raster:
     changes = Change(0)
     if not is_copy:
