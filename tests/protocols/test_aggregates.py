@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray
+from affine import Affine
 from lxml import etree
 
 from tests.support import jobs, xml_requests
@@ -235,6 +236,45 @@ def test_hidden_cells_are_skipped(wcs, tmp_path, how):
     count = wcs.get(aggregate="count", format="image/tiff").raster
     assert (count.cells == shown.sum(0)).all()
     assert count.mask.all()
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {},
+        {"expression": "wet=pr/tas;warm=tas>15"},
+        {"scaleFactor": 1.5, "interpolation": "linear", "expression": "f=tas*1.8"},
+        {"outputCrs": "EPSG:3857"},
+    ],
+)
+def test_it_comes_after_every_other_step(wcs, real, how):
+    real("cf_time_2vars")
+    how = how | {"cutline": "POLYGON((-80 33.2,-75.2 33.4,-77 36.9,-80 33.2))"}
+    steps = opened(wcs.get(format=NETCDF, **how))
+    inside = opened(wcs.get(format=NETCDF, aggregate="count", **how))
+    answer = aggregate(wcs, "mean", by="year", **how)
+    for name in set(steps) - {"crs"}:
+        np.testing.assert_allclose(answer[name], reduced(steps[name], "mean"), rtol=1e-6)
+        same(inside[name].fillna(0).values, reduced(steps[name], "count").values.astype(float))
+        # Outside the triangle, and in the sea within it.
+        assert 0.4 < inside[name].isnull().mean() < 0.6
+        assert (inside[name] == 0).any()
+
+
+def test_a_cutline_masks_the_least_of_integers_without_nodata(wcs, tmp_path):
+    cells = noise((2, 1, 30, 40), "uint8")
+    for day, bands in enumerate(cells, 1):
+        write_tiff(
+            tmp_path / f"day_2020-01-0{day}.tif", bands, Affine(1, 0, 0, 0, -1, 30), "EPSG:4326"
+        )
+    add(tmp_path, "--series", "--id", "c")
+    how = {"cutline": "POLYGON((0 30,20.2 30,0 9.8,0 30))", "format": "image/tiff"}
+    inside = np.add(*np.indices((20, 20))) < 20
+    least = wcs.get(aggregate="min", **how).raster
+    same(least.mask[0] > 0, inside)
+    same(least.cells[0][inside], cells.min(0)[0, :20, :20][inside])
+    count = wcs.get(aggregate="count", **how).raster
+    assert (count.nodata, count.cells[0].tolist()) == (-1, np.where(inside, 2, -1).tolist())
 
 
 def test_every_format_has_the_periods_dates(wcs, tmp_path):

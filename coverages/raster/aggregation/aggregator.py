@@ -11,6 +11,7 @@ from ..geometry.grid import Window
 from ..model import Block, Cells, Mask
 from ..planning import Plan
 from ..store.store import Store
+from .description import NO_COUNT
 from .tally import Tally
 
 BLOCK_VALUES = 2**21  # read at a time; each may need 12 bytes of a tally
@@ -24,6 +25,7 @@ class Aggregator:
         """`read` gives the cells of the stepwise plan."""
         assert plan.aggregation
         self._aggregation, self._result, self._read = plan.aggregation, plan.result, read
+        self._cut = plan.cut
         self._spans = plan.aggregation.periods.spans
         self._starts = [span.start for span in self._spans]
         self._chunks = chunks_of(plan.stepwise, store)
@@ -57,6 +59,9 @@ class Aggregator:
                     tally.finish(field.nodata, cells[here])
                     if self._result.is_masked:
                         valid[here] |= tally.count > 0
+        if self._cut and self._aggregation.method == "count":  # the others have no value there
+            inside = self._cut.runs.within(part.window).mask(Window(0, 0, width, height))
+            np.copyto(out, NO_COUNT, where=~inside)
         return valid if self._result.is_masked else None
 
     def _tallies(

@@ -10,7 +10,7 @@ import numpy as np
 from .. import tags
 from ..errors import Refusal
 from ..model import Field, Raster, Tags
-from ..request import CoverageRequest
+from ..request import Aggregate
 from .periods import Periods, periods_of
 
 if TYPE_CHECKING:
@@ -40,9 +40,8 @@ class Aggregation:
     is_cut: bool
 
     @classmethod
-    def of(cls, plan: "Plan", request: CoverageRequest) -> "Aggregation":
-        asked, source, steps, stepwise = request.aggregate, plan.source, plan.steps, plan.result
-        assert asked
+    def of(cls, plan: "Plan", asked: Aggregate) -> "Aggregation":
+        source, steps, stepwise = plan.source, plan.steps, plan.result
         if not (source.axes and source.axes[0].is_time):
             text = "aggregate works over time, and this coverage has no time axis. Leave it out."
             raise Refusal("InvalidParameterValue", text, "aggregate")
@@ -58,7 +57,7 @@ class Aggregation:
                     "Ask for them apart, with rangesubset."
                 )
                 raise Refusal("InvalidParameterValue", text, "aggregateBy")
-        return cls(asked.method, periods, stepwise, request.cutline is not None)
+        return cls(asked.method, periods, stepwise, plan.cut is not None)
 
     @property
     def picks(self) -> bool:

@@ -122,7 +122,7 @@ def make_plan(source: Raster, request: CoverageRequest) -> Plan:
         plan = cutter.cut(_stepwise_plan(source, request, cutter))
     else:
         plan = _stepwise_plan(source, request, None)
-    last = request.aggregate and Aggregation.of(plan, request)
+    last = request.aggregate and Aggregation.of(plan, request.aggregate)
     return replace(plan, result=last.result(), aggregation=last) if last else plan
 
 
