@@ -20,6 +20,7 @@ PARAMETERS: dict[str, tuple[str, ...]] = {
     "aggregateBy": PERIODS,
 }
 _KEYS = frozenset(map(str.lower, PARAMETERS))
+_OPERATORS = frozenset("<>!()*/ ")
 
 
 def with_processing(request: CoverageRequest, values: Kvp) -> CoverageRequest:
@@ -27,10 +28,20 @@ def with_processing(request: CoverageRequest, values: Kvp) -> CoverageRequest:
         return request
     return replace(
         request,
-        expression=values.get("expression"),
+        expression=_expression(values),
         cutline=_cutline(values),
         aggregate=_aggregate(values),
     )
+
+
+def _expression(values: Kvp) -> str | None:
+    """A bare && ends the value in a URL. What is left of it may well be valid."""
+    text = values.get("expression")
+    for key, given in values.values.items() if text else ():
+        if not _OPERATORS.isdisjoint(key) or (given[0].startswith("=") and key not in _KEYS):
+            rule = "The expression seems cut short at an &. Write and for &&, or encode & as %26."
+            raise Refusal("InvalidParameterValue", rule, "expression")
+    return text
 
 
 def _cutline(values: Kvp) -> Cutline | None:

@@ -1,11 +1,13 @@
 """An expression as a plan has it: the fields that it reads, those that it gives, and its work."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..errors import Refusal
 from ..model import Field, Raster
+from ..request import CoverageRequest
 from ..tags import Change, still_true
 from .operations import OPERATIONS
 from .parser import parse
@@ -19,8 +21,19 @@ class Calculation:
     outputs: tuple[int, ...]  # the formulas that the answer has, in its order
 
     @classmethod
-    def of(cls, text: str, source: Raster) -> "Calculation":
-        formulas = parse(text, source.fields)
+    def of(cls, request: CoverageRequest, source: Raster) -> "Calculation | None":
+        if request.expression is None:
+            return None
+        formulas = parse(request.expression, source.fields)
+        names = [formula.name for formula in formulas]
+        for name in itertools.chain(*request.fields):
+            if name not in names:
+                text = (
+                    f"Beside an expression, a range subset chooses among its results: "
+                    f"{', '.join(names)}. '{name}' is none of them. Add it to the expression, "
+                    "or leave the range subset out."
+                )
+                raise Refusal("NoSuchField", text, name)
         return cls(formulas, tuple(range(len(formulas))))
 
     def giving(self, outputs: tuple[int, ...]) -> "Calculation":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -65,8 +66,7 @@ class _Parser:
             raise self._unexpected("an operator or ';'")
         if not is_named and (self._skip_separators() or not is_first):
             raise mistake(head.start, "Each of several results needs a name, as in a=B1;b=B2.")
-        is_logical = isinstance(tree, Call) and tree.name in ("and", "or")
-        if is_named and head.value in self._names and is_logical and _starts_with_number(tree):
+        if is_named and head.value in self._names and _is_meant_as_test(head, tree):
             raise mistake(head.stop, "This = names a result. To compare, write ==.")
         name = head.value if is_named else UNNAMED
         self._names.add(name)
@@ -82,15 +82,13 @@ class _Parser:
         compared: Node | None = None  # the b of a < b, for a < b < c
         while (precedence := _PRECEDENCE.get(self._next.symbol, -1)) >= lowest:
             operator = self._take()
-            following = self._next
+            first = self._at
             right = self._expression(_SIGN if precedence == _POWER else precedence + 1)
             if precedence == _COMPARISON:
                 test = self._comparison(operator, compared or left, right)
                 left, compared = self._call("and", left, test) if compared else test, right
                 continue
-            # Having lost its plus, a+-b mostly keeps its value. a+-b%c does not.
-            is_sign = operator.symbol == "-" and len(operator.space) > len(following.space)
-            if is_sign and following.symbol != "(" and _has_remainder(right):
+            if operator.symbol == "-" and _may_lack_plus(operator, self._tokens[first : self._at]):
                 raise mistake(operator.start, f"Put what follows '-' in brackets. {LOST_PLUS}")
             left = self._call(operator.symbol, left, right)
         self._depth -= 1
@@ -216,13 +214,18 @@ class _Parser:
         return self._text[token.start : token.stop][:50]
 
 
-def _starts_with_number(node: Node) -> bool:
-    while isinstance(node, Call) and node.name in ("and", "or"):
-        node = node.operands[0]
-    return isinstance(node, Number)
+def _is_meant_as_test(field: Token, tree: Node) -> bool:
+    """As B4=1 or B4=2 is, and "B4"="B5" from QGIS."""
+    while isinstance(tree, Call) and tree.name in ("and", "or"):
+        tree = tree.operands[0]
+    return isinstance(tree, Number) or (isinstance(tree, Band) and field.kind == "quoted")
 
 
-def _has_remainder(node: Node) -> bool:
-    while isinstance(node, Call) and node.name in ("*", "/"):
-        node = node.operands[0]
-    return isinstance(node, Call) and node.name in ("%", "//")
+def _may_lack_plus(minus: Token, term: list[Token]) -> bool:
+    """Without its plus, a+-b keeps its value. a+-b%c and a+-b//c do not."""
+    if len(minus.space) <= len(term[0].space):
+        return False
+    depths = accumulate((token.symbol == "(") - (token.symbol == ")") for token in term)
+    return any(
+        token.symbol in ("%", "//") and not depth for token, depth in zip(term, depths, strict=True)
+    )

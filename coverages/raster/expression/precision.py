@@ -20,7 +20,7 @@ def float_types(formulas: Sequence[Formula], fields: Sequence[Field]) -> list[st
         """Roughly how many of its smallest steps a value may reach."""
         match node:
             case Number(value):
-                return 1 if math.isnan(value) else max(abs(value), 1)
+                return math.inf if 0 < abs(value) < 1 / EXACT else max(1, abs(value))
             case Band(index):
                 return _size_of(fields[index])
             case Earlier(index):
@@ -31,6 +31,8 @@ def float_types(formulas: Sequence[Formula], fields: Sequence[Field]) -> list[st
                 return math.inf
             case Call("+" | "-" | "sum", operands):
                 return sum(map(size, operands))
+            case Call("/" | "//", (dividend, Number(divisor))) if 0 < abs(divisor) < 1:
+                return size(dividend) / abs(divisor)
             case Call("*", operands):
                 return math.prod(map(size, operands))
         is_test = node.name in (*COMPARISONS, "and", "or", "not")
