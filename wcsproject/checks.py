@@ -14,8 +14,11 @@ from coverages.storage.bucket import Bucket
 
 from .environment import NAMES, text
 
+# Django's own checks find faults in the code, and load every view to do so.
+OF_SETTINGS = "gridhouse"
 
-@register()
+
+@register(OF_SETTINGS)
 def check_settings(**_: Any) -> list[CheckMessage]:
     return list(_problems())
 

@@ -10,7 +10,7 @@ from django.core.management import call_command, execute_from_command_line
 from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
-from . import occupancy
+from . import occupancy, startup
 
 _NEED_TABLES = {
     *("serve", "add", "sync", "move", "overviews", "worker", "store"),
@@ -23,7 +23,8 @@ def main() -> None:
     # Or the collector goes through a large archive's many small objects again and again.
     gc.set_threshold(50_000)
     try:
-        django.setup()
+        with startup.importing():
+            django.setup()
         if _NEED_TABLES.intersection(sys.argv[1:2]) and not {"-h", "--help"}.intersection(sys.argv):
             _migrate()
         execute_from_command_line(sys.argv)

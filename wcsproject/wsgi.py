@@ -7,12 +7,15 @@ from django.conf import settings
 from django.core.handlers.wsgi import WSGIRequest
 from django.core.wsgi import get_wsgi_application
 
-_django = get_wsgi_application()
+from . import startup
 
-from coverages.raster.store import chunks  # noqa: E402  (these need Django set up)
-from protocols import endpoint, middleware  # noqa: E402
+with startup.importing():
+    _django = get_wsgi_application()
 
-from .server import foreign  # noqa: E402
+from coverages.raster.store import chunks  # these need Django set up
+from protocols import endpoint, middleware
+
+from .server import foreign
 
 chunks.CACHE.share_gdal_cache()
 

@@ -12,6 +12,8 @@ from typing import Any
 
 import django
 
+from .. import startup
+
 _opened = threading.Event()
 _line = socket.socket(fileno=os.dup(sys.stdin.fileno()))  # to the process that started us
 
@@ -21,8 +23,14 @@ def _say(word: bytes) -> None:
         _line.send(word, socket.MSG_DONTWAIT)
 
 
+def _set_up() -> None:
+    with startup.importing():
+        django.setup()
+
+
 def web(descriptor: str) -> None:
-    from .web import WebServer
+    with startup.importing():
+        from .web import WebServer
 
     class Server(WebServer):
         async def on_tick(self, counter: int) -> bool:
@@ -37,7 +45,8 @@ def web(descriptor: str) -> None:
 
 def worker(queue: str) -> None:
     warnings.filterwarnings("ignore", "You're running the worker with superuser")  # JSON only
-    django.setup()
+    os.environ["CELERY_SKIP_CHECKS"] = "1"  # the supervisor has made them
+    _set_up()
     from celery.signals import worker_ready
 
     from coverages.exports.tasks import worker_name
@@ -65,14 +74,14 @@ def worker(queue: str) -> None:
 
 def companion(queues: str) -> None:
     celery = os.getppid()
-    django.setup()
+    _set_up()
     from .companion import Companion
 
     Companion(celery, tuple(filter(None, queues.split(","))), _say).run(_line)
 
 
 def watcher(_: str) -> None:
-    django.setup()
+    _set_up()
     from .watcher import run
 
     os.nice(5)

@@ -9,6 +9,7 @@ from ...models import Token
 
 class Command(BaseCommand):
     help = "Issues a token for a user and prints it, once."
+    requires_system_checks = ()
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("username")

@@ -1,5 +1,6 @@
 """Scans files in child processes, since a damaged one can hang or crash its library."""
 
+import gc
 import os
 import signal
 import socket
@@ -114,8 +115,11 @@ class _Child:
 
 
 def _serve(connection: Connection) -> None:
+    gc.disable()  # imports make no garbage worth looking for
     from .scanning import scan_here
 
+    gc.freeze()
+    gc.enable()
     told = time.monotonic()
 
     def allow_more_time() -> None:

@@ -21,13 +21,14 @@ from coverages.raster.remote import addresses
 from coverages.raster.sources import scanner
 from coverages.registration.origins import stored_folder
 
-from ... import occupancy
+from ... import checks, occupancy
 from ...server.supervisor import Supervisor
 from .worker import are_ready, positive
 
 
 class Command(BaseCommand):
     help = "Registers any given files and folders, then serves until Ctrl-C."
+    requires_system_checks = (checks.OF_SETTINGS,)
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("paths", nargs="*", metavar="PATH")

@@ -5,6 +5,7 @@ from django.core.management.base import BaseCommand
 
 from coverages.models import Queue
 
+from ... import checks
 from ...server.supervisor import Supervisor
 
 
@@ -20,6 +21,7 @@ def are_ready(supervisor: Supervisor) -> bool:
 
 class Command(BaseCommand):
     help = "Runs Celery workers for large requests and exports, and restarts those that die."
+    requires_system_checks = (checks.OF_SETTINGS,)
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
