@@ -1,6 +1,9 @@
-from contextlib import closing
+import gc
+import os
+from contextlib import closing, suppress
 
 import hypothesis
+import psutil
 import pytest
 
 from coverages.models import Token
@@ -23,6 +26,25 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 chunks.CACHE.share_gdal_cache()  # as a web process does
+gc.set_threshold(50_000)  # as the command does
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a server go to one of xdist's workers, and the long ones go first."""
+    for item in items:
+        if {"live", "wsdl"}.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group("clients"))
+    yield
+    items.sort(key=_turn)
+
+
+def _turn(item):
+    return not item.get_closest_marker("xdist_group"), "start" not in item.fixturenames
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture
@@ -99,5 +121,17 @@ def bucket(s3_variables, monkeypatch):
     """Servers and scanners that start from now on inherit the way to it."""
     for name, value in s3_variables.items():
         monkeypatch.setenv(name, value)
-    scanner.stop()
+    if any(_settings(each) != _settings(os.environ) for each in _environments_of_scanners()):
+        scanner.stop()
     return Bucket()
+
+
+def _settings(environment):
+    return {name: environment[name] for name in environment if name.startswith(("AWS_", "GRID"))}
+
+
+def _environments_of_scanners():
+    for child in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):
+            if scanner.__name__ in child.cmdline():
+                yield child.environ()

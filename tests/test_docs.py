@@ -92,6 +92,7 @@ def demo(tmp_path_factory, s3_variables):
     site.close()
 
 
+@pytest.mark.xdist_group("manual")
 @pytest.mark.parametrize(("language", "text"), list(examples()))
 def test_the_example_runs(demo, language, text):
     for name in set(re.findall(r"\b(?:curl|gdalbuildvrt|gdalinfo|gdal_translate)\b", text)):

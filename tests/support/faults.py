@@ -30,7 +30,7 @@ signal.signal({DEAFEN:d}, deafen)
 def allow_wedging(server):
     """Then WEDGE puts a process's main thread to sleep, and DEAFEN takes Celery off its queues."""
     (server.folder / "sitecustomize.py").write_text(_HANDLERS)
-    server.environment["PYTHONPATH"] = str(server.folder)
+    server.environment["PYTHONPATH"] += f"{os.pathsep}{server.folder}"
     return server
 
 

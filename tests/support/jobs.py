@@ -12,12 +12,7 @@ from .wcs import read_raster, same
 CELLS = noise((1, 200, 300))
 # Seconds of work from a small file. Each source cell becomes 30 by 30.
 SLOW = {"coverage": "c", "scaleSize": "E(9000),N(6000)", "compression": "LZW"}
-ENDLESS = {
-    "coverage": "c",
-    "scaleSize": "E(30000),N(30000)",
-    "compression": "LZW",
-    "interpolation": "cubic",
-}
+ENDLESS = SLOW | {"scaleSize": "E(30000),N(30000)"}
 
 
 def export(server, order):

@@ -1,5 +1,6 @@
 """Real processes on loopback: Gridhouse, Redis and PostgreSQL."""
 
+import fcntl
 import os
 import shutil
 import socket
@@ -16,6 +17,9 @@ import requests
 from .files import TOP, program
 from .wcs import Answer, query_string
 
+SITE = Path(__file__).with_name("site")
+_MIGRATING = {"serve", "worker", "add", "createsuperuser", "shell"}
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -24,10 +28,10 @@ def free_port():
 
 def until(condition, seconds=90):
     """Waits for a true value. The limit only ends a test that would hang."""
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.03)
+        assert time.monotonic() < began + seconds, "it never happened"
+        time.sleep(min(0.02 + (time.monotonic() - began) / 20, 0.2))  # asking costs both sides
     return value
 
 
@@ -51,25 +55,54 @@ def kill_tree(process):
     process.wait()
 
 
+def template(name, make):
+    """A folder that `make` fills once in a run, for tests to copy from."""
+    folder = Path(os.environ["TEMPLATES_OF_TESTS"], name)
+    with open(folder.with_suffix(".lock"), "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.exists():
+            make(draft := Path(tempfile.mkdtemp(dir=folder.parent)))
+            draft.rename(folder)
+    return folder
+
+
+def _migrate(folder):
+    Server(folder).run("migrate")
+
+
 class Server:
-    def __init__(self, folder, command=(sys.executable, TOP / "manage.py"), **settings):
+    """Unless it `is_new`, one that lacks its SQLite database gets a copy that is migrated."""
+
+    def __init__(
+        self, folder, command=(sys.executable, TOP / "manage.py"), is_new=False, **settings
+    ):
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.data, self.port = folder, folder / "data", free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        # Without bytecode, each of a server's processes would compile the project anew.
-        left_out = "DJANGO_SETTINGS_MODULE", "PYTHONDONTWRITEBYTECODE"
-        self.environment = {key: value for key, value in os.environ.items() if key not in left_out}
+        self.environment = os.environ | {"PYTHONPATH": str(SITE)}
+        self.environment.pop("DJANGO_SETTINGS_MODULE", None)
         self.environment |= {
             f"GRIDHOUSE_{name}": str(value)
             for name, value in ({"DATA": self.data} | settings).items()
         }
         self._command, self._started = list(command), []
+        self._takes_copy = not is_new and not {"DATA", "DATABASE_URL"} & set(settings)
 
     @property
     def log(self):
         return (self.folder / "log").read_text()
 
+    def _prepare(self, arguments):
+        database = self.data / "gridhouse.sqlite3"
+        if self._takes_copy and _MIGRATING.intersection(arguments[:1]) and not database.exists():
+            self.data.mkdir(mode=0o700, exist_ok=True)
+            for file in template("sqlite", _migrate).glob(f"data/{database.name}*"):
+                shutil.copy(file, self.data)
+            if arguments[0] == "serve":  # which makes the first user
+                self.environment["DJANGO_SETTINGS_MODULE"] = "quick_settings"
+
     def run(self, *arguments, check=True):
+        self._prepare(arguments)
         done = subprocess.run(
             [*self._command, *arguments],
             env=self.environment,
@@ -81,6 +114,7 @@ class Server:
         return done
 
     def spawn(self, *arguments, command=None, **options):
+        self._prepare(arguments)
         with open(self.folder / "log", "a") as log:
             self._started.append(
                 subprocess.Popen(

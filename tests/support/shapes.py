@@ -1,16 +1,17 @@
 """Gridhouse under other web servers than `gridhouse serve`."""
 
+import os
 import sys
 
 import requests
 
 from .files import TOP
-from .server import is_listening, until
+from .server import SITE, is_listening, until
 
 
 def run_python(server, *arguments):
     """Starts a web server that ends with `server`, and waits until it answers."""
-    server.environment |= {"PYTHONPATH": str(TOP), "HOME": str(server.folder)}
+    server.environment |= {"PYTHONPATH": f"{TOP}{os.pathsep}{SITE}", "HOME": str(server.folder)}
     server.process = server.spawn(*map(str, arguments), command=[sys.executable])
     until(lambda: is_listening(server.port) or server.process.poll() is not None)
     assert server.process.poll() is None, server.log

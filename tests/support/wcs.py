@@ -57,6 +57,9 @@ def real_values(variable):
 
 
 def same(cells, expected):
+    are_plain = type(cells) is type(expected) is np.ndarray and cells.dtype == expected.dtype
+    if are_plain and np.array_equal(cells, expected):
+        return  # NumPy's assertion takes seconds over a large raster
     np.testing.assert_array_equal(cells, expected, strict=True)
 
 

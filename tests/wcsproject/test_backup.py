@@ -15,6 +15,8 @@ from tests.support.files import TOP, noise, write_tiff
 from tests.support.server import Server, postgresql, until
 from tests.support.wcs import same
 
+pytestmark = pytest.mark.xdist_group("backup")
+
 CELLS = noise()
 UPLOAD = f"uploads/{'a' * 32}/c.tif"
 

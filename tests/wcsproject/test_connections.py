@@ -13,6 +13,8 @@ from tests.support.files import noise, write_tiff
 from tests.support.server import Server, until
 from tests.support.wcs import query_string, read_raster, same
 
+pytestmark = pytest.mark.xdist_group("connections")
+
 CELLS = noise((1, 2000, 2000))  # 8 MB
 TARGET = f"/wcs?{query_string('GetCoverage', coverageId='c')}"
 IMPATIENT = """

@@ -14,6 +14,8 @@ from tests.support.files import write_tiff
 from tests.support.server import Redis, Server, postgresql, until
 from tests.support.wcs import query_string
 
+pytestmark = pytest.mark.xdist_group("outages")
+
 TRIM = f"/wcs?{query_string('GetCoverage', coverageId='c')}"
 FORMATS = {
     TRIM: 'exceptionCode="ServerBusy"',

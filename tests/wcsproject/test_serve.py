@@ -24,7 +24,7 @@ from tests.support.xml_requests import get_coverage
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_first_start_and_a_clean_stop(start, tmp_path, number):
-    server = start().serve(write_tiff(tmp_path / "c.tif"), workers=2)
+    server = start(is_new=True).serve(write_tiff(tmp_path / "c.tif"), workers=2)
     assert requests.get(re.search(r"curl '(.*)'", server.log)[1]).ok
     assert requests.get(f"{server.url}/healthz").json() == {
         "status": "ok",
@@ -170,7 +170,7 @@ def test_the_wheel_serves_outside_the_checkout(start, tmp_path):
     # .pth files.
     [packages] = (tmp_path / "venv").glob("lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    server = start(command=[python.with_name("gridhouse")]).serve("--demo")
+    server = start(command=[python.with_name("gridhouse")], is_new=True).serve("--demo")
     where = server.run("shell", "-v0", "-c", "import coverages; print(coverages.__file__)").stdout
     assert where.startswith(str(packages))
     for path in (
