@@ -9,13 +9,13 @@ from typing import Any
 from celery import current_app
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Case, QuerySet, When
+from django.db.models import Case, QuerySet, Sum, When
 from django.db.models.functions import Now
 
 from .. import kept, storage
 from ..catalogue import Description
 from ..fairness import Holder
-from ..models import Export, Queue, Service, Status, Worker
+from ..models import Export, Queue, Service, Shape, Status, Worker
 from ..raster.errors import Refusal, Unavailable
 from ..raster.extraction import Extraction
 from ..raster.request import CoverageRequest
@@ -27,6 +27,8 @@ logger = logging.getLogger(__name__)
 TASK = "gridhouse.run"
 OPEN = (Status.ACCEPTED, Status.RUNNING)
 SILENCE = timedelta(seconds=8)  # after which a worker counts as gone
+SHORT_SHAPE = 2000  # characters of a cutline that a job's own row holds
+SHAPES = 2**30  # characters of longer ones, in all the jobs of a user or address
 GONE = "Its result is gone from the server, through a restore or a deletion. Export it again."
 
 
@@ -69,9 +71,13 @@ def record(
 ) -> Export:
     holder = Holder.of(client)
     admit(queue, extraction.size, holder)
-    return Export.objects.create(
+    stored, shape = asdict(request), request.cutline.text if request.cutline else ""
+    if is_long := len(shape) > SHORT_SHAPE:
+        _admit_shape(len(shape), holder)
+        stored["cutline"]["text"] = None
+    job = Export.objects.create(
         coverage_id=coverage.pk,
-        request=asdict(request),
+        request=stored,
         site=client.site,
         queue=queue,
         owner_id=client.viewer.user,
@@ -82,6 +88,26 @@ def record(
         size=extraction.size,
         **more,
     )
+    if is_long:
+        Shape.objects.create(job=job, length=len(shape), text=shape)
+    return job
+
+
+def request_of(job: Export) -> CoverageRequest:
+    stored, cutline = job.request, job.request.get("cutline")
+    if cutline and cutline["text"] is None:
+        stored = stored | {"cutline": cutline | {"text": job.shape.text}}
+    return CoverageRequest.from_dict(stored)
+
+
+def _admit_shape(length: int, holder: Holder) -> None:
+    own = Shape.objects.filter(job__client=holder.name).aggregate(sum=Sum("length", default=0))
+    if own["sum"] + length > SHAPES and not holder.is_staff:
+        text = (
+            "The cutlines of your jobs fill 1 GiB, which is the limit. "
+            "Send simpler ones, or wait until those jobs expire."
+        )
+        raise Refusal("TooManyJobs", text)
 
 
 def admit(queue: str, size: int, holder: Holder) -> None:

@@ -23,7 +23,6 @@ from ..catalogue import STAFF, Description
 from ..models import Export, Queue, Status, Worker
 from ..overviews import building
 from ..raster.errors import Refusal, Unavailable
-from ..raster.request import CoverageRequest
 from ..retrieval import Outage, prepare, up_to_date
 from . import jobs
 
@@ -150,7 +149,7 @@ class _Attempt:
 
     def _write(self, coverage: Description) -> dict[str, Any]:
         job = self._job
-        extraction = prepare(coverage, CoverageRequest.from_dict(job.request), job.site)
+        extraction = prepare(coverage, jobs.request_of(job), job.site)
         extraction.write(coverage.store, job.path, self._report)
         self._report(1)
         digest = ""

@@ -1,6 +1,6 @@
 from .access import FailedLogin, Token
 from .coverage import Coverage, Visibility
-from .export import Export, Queue, Status, Tally, Worker
+from .export import Export, Queue, Shape, Status, Tally, Worker
 from .field import Field
 from .origin import Origin, Sighting, Watch
 from .overviews import Overviews
@@ -17,6 +17,7 @@ __all__ = [
     "Overviews",
     "Queue",
     "Service",
+    "Shape",
     "Sighting",
     "Source",
     "Status",

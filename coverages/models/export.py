@@ -77,6 +77,17 @@ class Export(models.Model):
         return at(settings.RESULTS_DIR, in_bucket=self.is_in_bucket)
 
 
+class Shape(models.Model):
+    """The text of a job's cutline. In the job's own row it would slow every list and update."""
+
+    job = models.OneToOneField(Export, models.CASCADE, primary_key=True)
+    length = models.PositiveIntegerField()
+    text = models.TextField()
+
+    def __str__(self) -> str:
+        return self.text[:50]
+
+
 class Tally(models.Model):
     """Of jobs that ended in one way. It is in the database, since any machine may remove a job."""
 
