@@ -79,7 +79,7 @@ def answer_ows(get_response: Handler) -> Handler:
         if limit := request.META.get(TOO_LARGE):
             text = (
                 f"The request's body is larger than {byte_size(limit)}, the limit. "
-                "To upload, sign in to the admin."
+                "To upload, sign in to the admin; to send a cutline, simplify it."
             )
             return HttpResponse(text, "text/plain", 413)
         return get_response(request)

@@ -8,9 +8,13 @@ from typing import Any, TypeAlias
 from django.http import HttpRequest
 from lxml import etree
 
+from coverages.raster.errors import Refusal
+
 from .errors import syntax_error
 
 MAX_BODY = 2**20
+MAX_WITH_SHAPE = 32 * 2**20  # of a body that may hold a cutline; only that may be so long
+SHAPES = ("cutline", "clip")
 MAX_DEPTH = 32
 MAX_ELEMENTS = 10_000
 TOO_LARGE = "gridhouse.too_large"  # in the WSGI environment: the limit that the body passed
@@ -30,9 +34,14 @@ _CODE_PAGE = re.compile(
 _DECLARATION = re.compile(r"\A<\?xml\s[^>]*\?>")
 
 
+def too_long() -> Refusal:
+    text = "The request is too large. The limit is 1 MiB, or 32 MiB with its cutline."
+    return syntax_error(text, "request")
+
+
 def read_body(request: HttpRequest) -> str:
-    if TOO_LARGE in request.META or len(body := request.read(MAX_BODY + 1)) > MAX_BODY:
-        raise syntax_error("The request's body is larger than 1 MiB, the limit.", "request")
+    if TOO_LARGE in request.META or len(body := request.read(MAX_WITH_SHAPE + 1)) > MAX_WITH_SHAPE:
+        raise too_long()
     try:
         text = decode(body, request.META.get("CONTENT_TYPE", ""))
     except UnicodeError:  # a guess does no harm here: a wrong name finds nothing
@@ -68,7 +77,7 @@ class _GuardedBuilder:
     def __init__(self) -> None:
         self._tree = etree.TreeBuilder()
         self.open: list[str] = []
-        self._count = 0
+        self._count = self._length = 0
         self.root: Any = None
 
     def doctype(self, *_: Any) -> None:
@@ -83,10 +92,18 @@ class _GuardedBuilder:
                 "100 attributes each."
             )
             raise syntax_error(text, self.open[-1])
+        self._measure(len(tag) + sum(len(name) + len(attributes[name]) for name in attributes))
         self._tree.start(tag, attributes)
 
     def data(self, text: str) -> None:
+        if not (self.open and self.open[-1].lower() in SHAPES):
+            self._measure(len(text))
         self._tree.data(text)
+
+    def _measure(self, length: int) -> None:
+        self._length += length
+        if self._length > MAX_BODY:
+            raise too_long()
 
     def end(self, tag: str) -> None:
         self.open.pop()
@@ -98,7 +115,8 @@ class _GuardedBuilder:
 
 def parse_xml(text: str) -> Element:
     builder: Any = _GuardedBuilder()
-    parser = etree.XMLParser(target=builder, no_network=True, load_dtd=False)
+    # libxml2's own limit on a text is too low for a cutline, and the builder has stricter ones.
+    parser = etree.XMLParser(target=builder, no_network=True, load_dtd=False, huge_tree=True)
     try:
         etree.fromstring(_DECLARATION.sub("", text).encode(), parser)
         if problems := parser.error_log.filter_from_errors():  # such as an unknown prefix

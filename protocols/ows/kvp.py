@@ -1,11 +1,13 @@
 """Key-value pairs, with keys in any case."""
 
+import re
 from collections.abc import Iterable
 from functools import lru_cache
-from urllib.parse import unquote_plus
+from urllib.parse import unquote_plus, unquote_to_bytes
 
 from coverages.raster.errors import Refusal
 
+from .body import MAX_BODY, SHAPES, too_long
 from .errors import syntax_error
 
 MAX_PAIRS = 200
@@ -13,14 +15,19 @@ MAX_LIST = 1000
 
 # QGIS appends its own to an address that was pasted with them.
 _LAST_WINS = ("service", "request", "version", "acceptversions")
+_PIECE = re.compile(r".{1,65536}[^%]*", re.DOTALL)  # it never ends within an escape
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 
 
 class Kvp:
     def __init__(self, pairs: Iterable[tuple[str, str]]) -> None:
         self.values: dict[str, list[str]] = {}
+        length = 0
         for key, value in pairs:
             name = key.strip().lower()
+            length += 0 if name in SHAPES else len(key) + len(value)
+            if length > MAX_BODY:
+                raise too_long()
             if name in _LAST_WINS and name in self.values:
                 del self.values[name]
                 if name == "request":  # the pasted request's list would outrank the new version
@@ -62,7 +69,11 @@ class Kvp:
 
 def _pair(text: str) -> tuple[str, str]:
     key, _, value = text.partition("=")
-    return unquote_plus(key), unquote_plus(value)
+    if len(text) <= MAX_BODY:
+        return unquote_plus(key), unquote_plus(value)
+    # In pieces, as each escape takes a hundred bytes while it is decoded.
+    pieces = map(unquote_to_bytes, _PIECE.findall(value.replace("+", " ")))
+    return unquote_plus(key[:MAX_BODY]), b"".join(pieces).decode(errors="replace")
 
 
 _usual_pair = lru_cache(maxsize=1024)(_pair)  # most come in every request

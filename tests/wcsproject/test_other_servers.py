@@ -46,7 +46,7 @@ def test_everything_works_under_another_server(start, tmp_path, serve):
 
     chunked = requests.post(f"{server.url}/wcs", iter([get_coverage().encode()]))
     same(read_raster(chunked.content).cells, CELLS[:, :1000, :1000])
-    too_long = requests.post(f"{server.url}/api/exports/", b" " * (2**20 + 1))
+    too_long = requests.post(f"{server.url}/api/exports/", b" " * (2**25 + 1))
     assert too_long.status_code == 413
     job = requests.post(
         f"{server.url}/api/exports/",

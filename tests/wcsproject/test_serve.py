@@ -116,8 +116,8 @@ def test_stalled_clients_take_no_thread_and_bodies_have_a_limit(start, tmp_path)
     for connection in stalled:
         connection.close()
     assert requests.post(f"{server.url}/wcs", iter([get_coverage().encode()])).ok  # chunked
-    for body in (b" " * 2**21, iter([b" " * 2**19] * 4)):
-        assert "1 MiB" in requests.post(f"{server.url}/wcs", body).text
+    for body in (b" " * (2**25 + 1), iter([b" " * 2**20] * 33)):
+        assert "32 MiB" in requests.post(f"{server.url}/wcs", body).text
     assert (
         requests.post(f"{server.url}/admin/coverages/coverage/add/", b" " * 2**21).status_code
         == 413

@@ -5,9 +5,16 @@ from typing import Any
 from django.conf import settings
 from django.core.handlers.wsgi import WSGIRequest
 
-from protocols import outage
+from protocols import endpoint, outage
 from protocols.client import session_user
-from protocols.ows.body import MAX_BODY
+from protocols.ows.body import MAX_BODY, MAX_WITH_SHAPE
+
+
+def limit_for_anyone(environ: dict[str, Any]) -> int:
+    """More where a cutline may come."""
+    path = environ["PATH_INFO"]
+    takes_shape = path.endswith((*endpoint.PATHS, "/api/exports/", "/statistics/"))
+    return MAX_WITH_SHAPE if takes_shape and "/admin/" not in path else MAX_BODY
 
 
 def limit_for(environ: dict[str, Any]) -> int:
@@ -17,4 +24,4 @@ def limit_for(environ: dict[str, Any]) -> int:
             return int(settings.UPLOAD_LIMIT)
     except outage.ERRORS as error:
         environ[outage.MET] = error
-    return MAX_BODY
+    return limit_for_anyone(environ)

@@ -18,9 +18,10 @@ from coverages.exports import waiting
 from coverages.raster.remote import crowding, web
 from protocols import health
 from protocols.client import HAS_LEFT
-from protocols.ows.body import MAX_BODY, TOO_LARGE
+from protocols.ows.body import MAX_BODY, MAX_WITH_SHAPE, TOO_LARGE
 
 from . import bodies
+from .long_bodies import Crowded, LongBodies
 from .threads import Threads
 
 THREADS = 16 + waiting.THREADS
@@ -34,6 +35,7 @@ class Bridge:
         self._application = application
         self._threads = Threads(THREADS, spare=crowding.taken, is_fetching=web.is_busy)
         self._health_threads = Threads(8)  # it must answer when all the others are stuck
+        self._long_bodies = LongBodies()
 
     async def __call__(self, scope: dict[str, Any], receive: Any, send: Any) -> None:
         environ = _environ(scope)
@@ -46,7 +48,9 @@ class Bridge:
             # Most answers are out before it is worth listening for the client's leaving.
             listen = loop.call_later(0.05, exchange.listen, receive)
             try:
+                await self._long_bodies.turn(environ)
                 chunks = await threads.run(exchange.start)
+                self._long_bodies.release(environ)
                 await send(
                     {
                         "type": "http.response.start",
@@ -60,12 +64,15 @@ class Bridge:
                     await _send(chunks, send, is_last=exchange.is_done)
             finally:
                 listen.cancel()
+        except Crowded as refusal:
+            await refusal.send(send)
         except (TimeoutError, ConnectionError):
             # uvicorn would keep the connection until the client takes what is buffered.
             _transport(send).abort()
             await asyncio.sleep(0)
         finally:
             exchange.has_left = True
+            self._long_bodies.release(environ)
             if not exchange.is_done:
                 await threads.run(exchange.close)
             exchange.drop()
@@ -73,7 +80,7 @@ class Bridge:
 
     async def _receive_body(self, environ: dict[str, Any], receive: Any) -> None:
         """Stores the body up to its limit. The application refuses one that is longer."""
-        limit, declared = MAX_BODY, int(environ.get("CONTENT_LENGTH", 0))
+        limit, declared = bodies.limit_for_anyone(environ), int(environ.get("CONTENT_LENGTH", 0))
         if declared > limit:
             limit = await self._threads.run(lambda: bodies.limit_for(environ))
         body = tempfile.SpooledTemporaryFile(MAX_BODY, dir=str(settings.DATA_DIR))  # noqa: SIM115
@@ -89,6 +96,8 @@ class Bridge:
                 raise ConnectionError
             body.write(message["body"])
             is_open = message["more_body"]
+            if body.tell() > MAX_BODY and bodies.limit_for_anyone(environ) == MAX_WITH_SHAPE:
+                self._long_bodies.hold(environ, body.tell())
         if body.tell() > limit:
             environ[TOO_LARGE] = limit
         environ["CONTENT_LENGTH"] = str(body.tell())

@@ -49,10 +49,11 @@ class Body:
 def _limit_body(environ: dict[str, Any]) -> None:
     length = environ.get("CONTENT_LENGTH", "")
     if not length and environ.get("wsgi.input_terminated") and "HTTP_TRANSFER_ENCODING" in environ:
-        body = environ["wsgi.input"].read(MAX_BODY + 1)  # Django reads none without a length
+        limit = bodies.limit_for_anyone(environ)
+        body = environ["wsgi.input"].read(limit + 1)  # Django reads none without a length
         environ["wsgi.input"], environ["CONTENT_LENGTH"] = io.BytesIO(body), str(len(body))
-        if len(body) > MAX_BODY:
-            environ[TOO_LARGE] = MAX_BODY
+        if len(body) > limit:
+            environ[TOO_LARGE] = limit
     elif length.isdecimal() and int(length) > MAX_BODY:
         limit = bodies.limit_for(environ)
         if int(length) > limit:
