@@ -91,11 +91,16 @@ class Field:
         return self.dtype, nodata, self.scale, self.offset
 
     @property
-    def codes(self) -> list[float]:
-        """The classes that are no measurement, as they lie outside the valid range."""
+    def valid_range(self) -> tuple[float, float]:
         tags: dict[str, Any] = dict(self.tags)
         ends = tags.get("valid_min", -math.inf), tags.get("valid_max", math.inf)
         low, high = tags.get("valid_range", ends)
+        return low, high
+
+    @property
+    def codes(self) -> list[float]:
+        """The classes that are no measurement, as they lie outside the valid range."""
+        low, high = self.valid_range
         return [each.value for each in self.classes if not low <= each.value <= high]
 
     def unpacked(self) -> "Field":

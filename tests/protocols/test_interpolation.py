@@ -6,7 +6,7 @@ import pytest
 import rasterio
 from affine import Affine
 
-from tests.support.files import write_tiff
+from tests.support.files import LAT, LON, write_netcdf, write_tiff
 from tests.support.wcs import add, same
 
 
@@ -77,3 +77,24 @@ def test_an_average_takes_what_each_cell_covers_where_it_lies(wcs, tmp_path):
     edges = pyproj.Proj("EPSG:3857")(np.zeros(61), y, inverse=True)[1]
     means = -np.diff(np.cos(edges * 3)) / 3 / np.diff(edges)
     np.testing.assert_allclose(answer.cells[0, 1:-1, 1], means[1:-1], atol=0.02)
+
+
+@pytest.mark.parametrize("method", ["linear", "cubic", "average"])
+def test_codes_enter_no_sum_and_come_out_of_none(wcs, tmp_path, method):
+    shares = np.array([[0, 100, 100, 100, 120, 100, 100, 0, 0]] * 4, "int16")
+    meaning = {
+        "valid_range": np.array([0, 100], "int16"),
+        "flag_values": np.array([101, 120], "int16"),
+        "flag_meanings": "coast land",
+    }
+    longitudes = np.arange(9) + 0.5, LON[1]
+    variables = {"v": (("lat", "lon"), shares, meaning)}
+    add(write_netcdf(tmp_path / "c.nc", {"lat": LAT, "lon": longitudes}, variables))
+    same(wcs.get(format="image/tiff").raster.cells[0], shares)
+    answer = wcs.get(scaleSize="Lon(36)", interpolation=method, format="application/netcdf").netcdf
+    answer.set_auto_mask(False)
+    cells = answer["v"][:]
+    assert (cells[:, 12:16] == 100).all()
+    assert (cells[:, 16:20] == 120).all()
+    assert ((cells >= 0) & (cells <= 100) | (cells == 120)).all()
+    assert list(answer["v"].valid_range) == [0, 100]

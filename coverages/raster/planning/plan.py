@@ -22,6 +22,7 @@ from .truth import with_true_tags
 
 if TYPE_CHECKING:
     from ..cutline.cutting import Cutter
+    from ..cutline.shapes import Shapes
 
 # Each method, and how many cells to either side it looks.
 INTERPOLATIONS = {"nearest": 0, "linear": 1, "cubic": 2, "average": 1}
@@ -51,6 +52,7 @@ class Plan:
     allows_overviews: bool = True
     calculation: Calculation | None = None
     cut: Cut | None = None
+    shapes: "Shapes | None" = None  # in place of a cut, where each feature has its statistics
     aggregation: Aggregation | None = None
 
     @property
@@ -158,8 +160,7 @@ def _stepwise_plan(source: Raster, request: CoverageRequest, cutter: "Cutter | N
     unpacks = request.unpack and any(offered.fields[band].is_packed for band in bands)
     offered = source.unpacked() if unpacks else offered
     result = _result(offered, grid, bands, selection.steps, has_gaps)
-    # An aggregate needs the valid range to skip codes, and drops it itself.
-    overshoots = interpolation == "cubic" and not request.aggregate
+    overshoots = interpolation == "cubic"
     result = with_true_tags(result, source, is_copy=is_copy, unpacks=unpacks, overshoots=overshoots)
     sliced = frozenset(axis for axis in selection.sliced if axis > 1 or is_copy)
     off_grid = source.resampling and (interpolation if request.interpolation else source.resampling)

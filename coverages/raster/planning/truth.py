@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..model import Raster
+from ..model import Field, Raster
 from ..tags import Change, still_true
 
 
@@ -27,8 +27,13 @@ def with_true_tags(
     for kept, whole in zip(result.axes, source.axes, strict=True):
         if len(kept) < len(whole):
             changes |= Change.TIME if whole.is_time else Change.LEVELS
-    fields = tuple(
-        replace(field, tags=still_true(field.tags, changes)) if field.tags else field
-        for field in result.fields
-    )
+    fields = tuple(_with_true_tags(field, changes) for field in result.fields)
     return replace(result, fields=fields, tags=still_true(result.tags, changes))
+
+
+def _with_true_tags(field: Field, changes: Change) -> Field:
+    if not field.tags:
+        return field
+    if field.codes:  # only the valid range tells them from measurements, so values are held to it
+        changes &= ~Change.OVERSHOOT
+    return replace(field, tags=still_true(field.tags, changes))

@@ -238,7 +238,9 @@ def _sum(flat: Cells, cols: _Taps, rows: _Taps, width: int) -> Cells:
 
 
 def _as_cells(values: Cells, field: Field, is_one_bit: bool) -> Cells:
-    """Into the field's range, and never onto its nodata value."""
+    """Into the field's range, and never onto its nodata value or a code."""
+    if field.codes:
+        values = values.clip(*field.valid_range)
     if field.is_float:
         return _beside_nodata(
             values.clip(np.finfo(field.dtype).min, np.finfo(field.dtype).max), field

@@ -110,6 +110,13 @@ def _moving_block(
     return cells
 
 
+def _named_flags(variable: Any) -> list[float]:
+    """The values that become the field's classes."""
+    values = [] if hasattr(variable, "flag_masks") else _attribute(variable, "flag_values")
+    names = str(getattr(variable, "flag_meanings", "")).split()
+    return values if len(values) == len(names) else []
+
+
 def _mark_missing(cells: Cells, variable: Any, nodata: float | None) -> None:
     """CF has several ways to say "no data"; an answer has one."""
     ways = {"missing_value", "valid_range", "valid_min", "valid_max"}
@@ -117,6 +124,8 @@ def _mark_missing(cells: Cells, variable: Any, nodata: float | None) -> None:
         return
     low, high = valid_range(variable)
     missing = (cells < low) | (cells > high)
+    if codes := _named_flags(variable):  # each says why there is no measurement
+        missing &= ~np.isin(cells, codes)
     for value in _attribute(variable, "missing_value"):
         missing |= cells == value
     # A curator's nodata takes the fill value's place, which is then a value like any other.

@@ -15,6 +15,7 @@ NON_COORDINATE = "_nc4_non_coord_"  # before the name of a variable that a dimen
 
 _ON_VALUES = (
     *("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"),
+    *("flag_values", "flag_masks", "flag_meanings"),
     *("_Unsigned", "scale_factor", "add_offset"),
 )
 
