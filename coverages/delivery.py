@@ -13,12 +13,16 @@ from . import kept, pinned
 from .catalogue import Description
 from .exports import jobs, waiting
 from .fairness import Holder
-from .raster.errors import SourceChanged
+from .raster.errors import Refusal, SourceChanged
 from .raster.extraction import Extraction, Parts
 from .raster.request import CoverageRequest
 from .raster.sources.source import Source
 from .raster.store import ahead
 from .retrieval import Client, prepare, too_large, up_to_date
+
+
+class TooHeavy(Refusal):
+    """To wait for, but not for a job."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,8 @@ def _deliver(
             "Ask for less, or export it: send the same request with the header "
             f"'Prefer: respond-async', or POST it to {client.site}/api/exports/."
         )
-        raise too_large(extraction, settings.WAITING_LIMIT, "a direct answer", cure)
+        refusal = too_large(extraction, settings.WAITING_LIMIT, "a direct answer", cure)
+        raise TooHeavy(refusal.code, refusal.text)
 
     is_inline = cost <= settings.INLINE_LIMIT
     key = name = _digest(coverage.identifier, coverage.revision, request, client.site)

@@ -23,6 +23,7 @@ from .raster.extraction import Extraction
 from .raster.model import Raster
 from .raster.remote import crowding
 from .raster.request import CoverageRequest
+from .raster.statistics.report import Report
 from .raster.text import byte_size
 from .registration import refresh
 from .registration.damage import note_damage
@@ -130,10 +131,9 @@ def _has_changed(coverage: Description) -> bool:
 
 
 def prepare(coverage: Description, request: CoverageRequest, site: str) -> Extraction:
+    kind = Report if request.statistics else Extraction
     try:
-        return Extraction.prepare(
-            coverage.store, request, coverage.native_format, coverage.about(site)
-        )
+        return kind.prepare(coverage.store, request, coverage.native_format, coverage.about(site))
     except Refusal:
         if _has_changed(coverage):  # the request may be right for the file as it now is
             raise SourceChanged(coverage.store.sources.first.path) from None

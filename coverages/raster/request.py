@@ -101,6 +101,7 @@ class CoverageRequest:
     expression: str | None = None
     cutline: Cutline | None = None
     aggregate: Aggregate | None = None
+    statistics: bool = False  # of each of the cutline's features, in place of the cells
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "CoverageRequest":

@@ -34,7 +34,7 @@ from .errors import ErrorSerializer
 from .paging import Paging
 
 _LISTS = ("rangeSubset", "scaleAxes", "scaleSize", "scaleExtent")
-_TEXTS = (
+TEXTS = (
     "format",
     "mediaType",
     "scaleFactor",
@@ -49,7 +49,7 @@ _TEXTS = (
 )
 _KEYS = {
     name.lower().replace("_", ""): name
-    for name in (*_TEXTS, "subset", "coverageId", "service", "version", "request")
+    for name in (*TEXTS, "subset", "coverageId", "service", "version", "request")
 } | {"coverage": "coverageId"}
 
 OrderSerializer = type(
@@ -59,7 +59,7 @@ OrderSerializer = type(
         "__doc__": "The parameters of GetCoverage, with their KVP values.",
         "coverage": serializers.CharField(),
         "subset": serializers.ListField(child=serializers.CharField(), required=False),
-        **{name: serializers.CharField(required=False) for name in _TEXTS},
+        **{name: serializers.CharField(required=False) for name in TEXTS},
     },
 )
 
@@ -142,7 +142,7 @@ def as_kvp(order: dict[str, Any]) -> Kvp:
     return Kvp(pairs)
 
 
-class _AnyAccept(DefaultContentNegotiation):
+class AnyAccept(DefaultContentNegotiation):
     """A client that fetches a result accepts its type, not JSON."""
 
     def select_renderer(
@@ -154,7 +154,7 @@ class _AnyAccept(DefaultContentNegotiation):
 class ExportViews(GenericViewSet[Export]):
     serializer_class = ExportSerializer
     pagination_class = Paging
-    content_negotiation_class = _AnyAccept
+    content_negotiation_class = AnyAccept
     lookup_value_converter = "uuid"
 
     def get_queryset(self) -> QuerySet[Export]:

@@ -5,6 +5,7 @@ from rest_framework.routers import SimpleRouter
 from .coverages import CoverageViews
 from .exports import ExportViews
 from .overviews import OverviewsView
+from .statistics import StatisticsView
 
 router = SimpleRouter(use_regex_path=False)
 router.register("coverages", CoverageViews, "api-coverage")
@@ -15,5 +16,6 @@ urlpatterns = [
     path("docs/", SpectacularSwaggerView.as_view()),
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
     path("coverages/<str:pk>/overviews/", OverviewsView.as_view(), name="api-overviews"),
+    path("coverages/<str:pk>/statistics/", StatisticsView.as_view(), name="api-statistics"),
     *router.urls,
 ]

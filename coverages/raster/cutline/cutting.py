@@ -28,7 +28,9 @@ class Cutter:
         assert request.cutline
         self._request, self._cutline, self._source = request, request.cutline, source
         self._name = "clip" if request.cutline.is_clip else "cutline"
-        self._shapes = read_shapes(request.cutline, source, request.subsetting_crs)
+        self._shapes = read_shapes(
+            request.cutline, source, request.subsetting_crs, points=request.statistics
+        )
         self._geometries = [feature.geometry for feature in self._shapes.features]
         self._bounds = Box(*shapely.total_bounds(self._geometries).tolist())
         scales = (*request.scales, *(request.fallback.scales if request.fallback else ()))
@@ -37,7 +39,7 @@ class Cutter:
     def before_reprojection(self, selection: Selection) -> Selection:
         """A region keeps the grid that it has without a cutline, so that districts line up."""
         west, south, east, north = lonlat_bounds(selection.grid)
-        if max(east - west, north - south) <= REGIONAL:
+        if max(east - west, north - south) <= REGIONAL or self._keeps(selection.grid):
             return selection
         runs = self._runs(selection.grid, all_touched=True)
         if not runs:
@@ -48,7 +50,7 @@ class Cutter:
 
     def before_scaling(self, grid: Grid) -> Grid:
         """A number of cells is that of the answer, so the shape's window is what is scaled."""
-        if not self._is_sized or self._request.frame:
+        if not self._is_sized or self._request.frame or self._keeps(grid):
             return grid
         runs = self._runs(grid, self._cutline.all_touched) or self._runs(grid, all_touched=True)
         if not runs:
@@ -57,6 +59,8 @@ class Cutter:
         return grid if window == grid.whole else grid.crop(window)
 
     def cut(self, plan: "Plan") -> "Plan":
+        if self._request.statistics:
+            return replace(plan, shapes=self._shapes)
         grid, window = plan.result.grid, plan.window
         runs = self._runs(grid, self._cutline.all_touched)
         if self._request.frame:  # it is filled exactly, even where it misses the shape
@@ -77,6 +81,12 @@ class Cutter:
         cut = Cut(runs, self._shapes.vertices, self._history)
         return replace(plan, result=result, window=window, cut=cut)
 
+    def _keeps(self, grid: Grid) -> bool:
+        """Statistics may also be of points, or of features that all lie outside."""
+        return self._request.statistics and not (
+            shapely.get_dimensions(self._geometries).all() and self._runs(grid, all_touched=True)
+        )
+
     def _runs(self, grid: Grid, all_touched: bool) -> Runs:
         whole = shapely.GeometryCollection(self._geometries)
         return place([whole], self._shapes.crs, grid, all_touched)[0]
@@ -92,12 +102,14 @@ class Cutter:
     def _in_own_longitudes(self, grid: Grid) -> Grid:
         """As for a trim, the answer counts longitudes the way that the client did."""
         crs, (west, _, east, _) = self._shapes.crs, self._bounds
-        if not (grid.crs and crs and crs.period and crs.period == grid.crs.period):
+        if not (grid.is_aligned and grid.crs and crs and crs.period):
             return grid
-        first, slack = grid.bounds.west, 2 * grid.resolution[0]
+        if crs.period != grid.crs.period or crs.has_rotated_pole != grid.crs.has_rotated_pole:
+            return grid
+        first = grid.place(0.5, 0.5)[0]
         turns = (turn * crs.period for turn in (0, -1, 1))
-        shift = next((dx for dx in turns if west - slack <= first + dx <= east + slack), 0)
-        return grid.shifted(shift) if shift and not grid.is_rotated else grid
+        shift = min(turns, key=lambda dx: max(west - first - dx, first + dx - east, 0))
+        return grid.shifted(shift) if shift else grid
 
     @property
     def _history(self) -> str:

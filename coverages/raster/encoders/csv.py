@@ -23,6 +23,7 @@ from .format import About
 from .tiff_layout import TiffLayout
 
 TEXT_BLOCK = 64 * 1024  # bytes of cells at a time; other threads wait while Python formats them
+_FORMULA = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # how one starts, for a spreadsheet
 
 
 def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
@@ -34,7 +35,7 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
         *(field.name for field in result.fields),
     ]
     named = {
-        index: {each.value: _quoted(each.name) for each in field.classes}
+        index: {each.value: quoted(each.name) for each in field.classes}
         for index, field in enumerate(result.fields)
         if any(each.name for each in field.classes)
     }
@@ -52,7 +53,7 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
     for _, label in labels:
         names.append(unique(f"{label.name}_label" if label.name in names else label.name, names))
     steps = [axis.dates or [number(value) for value in axis.values] for axis in result.axes]
-    label_texts = [(axis, [_quoted(str(value)) for value in each.values]) for axis, each in labels]
+    label_texts = [(axis, [quoted(str(value)) for value in each.values]) for axis, each in labels]
 
     @lru_cache(maxsize=16)  # every plane has the same
     def places(window: Window) -> tuple[list[str], list[str]]:
@@ -110,10 +111,10 @@ def _place_column(*sides: Cells) -> list[str]:
     return list(map(",".join, zip(*columns, strict=True)))
 
 
-def _quoted(name: str) -> str:
-    if name.startswith(("=", "+", "-", "@")):  # a spreadsheet would take it for a formula
+def quoted(name: str) -> str:
+    if name.startswith(("\t", "\r")) or name.lstrip().startswith(_FORMULA):
         name = f"'{name}"
-    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"\r\n') else name
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',;"\t\r\n') else name
 
 
 def _class_column(

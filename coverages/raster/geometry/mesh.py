@@ -56,6 +56,10 @@ class Mesh:
         corners = self.load().corners
         return corners and (corners[0][self._cells], corners[1][self._cells])
 
+    def quads(self, cols: Indices, rows: Indices) -> Floats:
+        """The corners of these cells as unit vectors, by cell, corner and component."""
+        return self.load().quads(rows + self._window.row, self._cols[cols])
+
     @property
     def _window(self) -> Window:
         return self.part or Window(0, 0, self.summary.width, self.summary.height)
