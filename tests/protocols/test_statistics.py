@@ -89,12 +89,12 @@ def test_overlapping_polygons_on_real_files(real, ask, wcs, name):
         ]
         crs = wcs.client.get("/api/coverages/c/").json()["crs"]
         rows = ask(cutline=features(*shapes), cutlineCrs=crs, allTouched=all_touched)
-        cells = file.read(masked=True) * np.float64(file.scales[0]) + file.offsets[0]
+        cells = file.read(masked=True).astype(float)
         assert [row["feature"] for row in rows] == sorted([0, 1, 2] * file.count)
         for index, row in enumerate(rows):
             shape, band = shapes[index // file.count], index % file.count
             outside = geometry_mask([shape], file.shape, file.transform, all_touched)
-            assert_numbers(row, cells[band][~outside])
+            assert_numbers(row, cells[band][~outside] * file.scales[band] + file.offsets[band])
 
 
 @pytest.mark.parametrize(

@@ -87,6 +87,7 @@ class Server:
         }
         self._command, self._started = list(command), []
         self._takes_copy = not is_new and not {"DATA", "DATABASE_URL"} & set(settings)
+        self._takes_copy &= "TEMPLATES_OF_TESTS" in os.environ  # a benchmark has none
 
     @property
     def log(self):

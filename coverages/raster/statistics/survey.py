@@ -1,39 +1,31 @@
 """One pass over the tiles under the features, which tallies each feature's cells."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from ..errors import Refusal
-from ..geometry.grid import Window
 from ..geometry.quads import Floats, Indices
 from ..model import Block, Cells, Mask
 from ..planning import Plan
 from ..reading import Progress
 from ..store.store import Store
-from .areas import Areas, Place
+from .areas import Areas
 from .blocks import blocks_of
 from .meaning import Meaning
+from .pieces import Piece, cells_in, pieces_of
 from .table import Table
 from .tallies import MAX_ROWS, Tallies, Tally
-from .tiling import TILE_CELLS, Tile, Tiling
+from .tiling import TILE_CELLS, Tiling
 from .zones import Zone, zones_of
 
 POINT_ROWS = 10  # that count as one of a polygon, which takes more memory
 MAX_SIDE = 2**20  # cells, of a resampled result
 KEPT_CELLS = 2**22  # of a tile's pieces, from one block of steps to the next
 
-
-class Piece(NamedTuple):
-    """Some cells of a tile, and the polygons that have exactly those in one patch of it."""
-
-    slots: list[int]
-    place: Place
-    mask: Mask | None  # None for all
-    areas: Floats
+Pick = Callable[[Cells], Cells]
 
 
 class Survey:
@@ -71,15 +63,15 @@ class Survey:
                 slots, cols, rows = _cells_of(zone for zone in tile.zones if zone.is_point)
                 at = rows - tile.window.row, cols - tile.window.col
                 parts = self.tiling.parts(tile)
-                is_kept = len(parts) > 1 and _cells_in(tile) <= KEPT_CELLS
-                kept = list(_pieces(tile, areas)) if is_kept else None
+                is_kept = len(parts) > 1 and cells_in(tile) <= KEPT_CELLS
+                kept = list(pieces_of(tile, areas)) if is_kept else None
                 for part in parts:
                     planes = np.ravel(numbers[part.slices[:-2]])
-                    fields = self._by_field(next(read), len(planes))
+                    block = _by_plane(next(read))
                     if len(slots):
-                        samples[slots[:, None], planes] = _sampled(fields, at)
-                    for piece in _pieces(tile, areas) if kept is None else kept:
-                        self._tally(piece, fields, planes, tallies)
+                        samples[slots[:, None], planes] = self._sample(block, *at)
+                    for piece in pieces_of(tile, areas) if kept is None else kept:
+                        self._tally(block, piece, planes, tallies)
                         progress(done)
                     progress(done := done + 1 / len(self.tiling.tiles) / len(parts))
         slots, cols, rows = _cells_of(self.points)
@@ -89,82 +81,41 @@ class Survey:
         shape = *shape, len(result.fields)
         return Table(self.zones, shape, self.meanings, tallies, samples, point_areas)
 
-    def _by_field(self, block: Block, planes: int) -> list[tuple[Cells, Mask | None]]:
-        """Its cells by plane, row and column, and which have no value, if any."""
-        result, shape = self.plan.result, (planes, *block.cells.shape[-2:])
-        hidden = None if block.valid is None else ~block.valid.reshape(shape)
-        clear = None if result.alpha is None else block.cells[result.alpha].reshape(shape) == 0
-        fields = []
+    def _values(self, block: Block, pick: Pick) -> Iterator[tuple[Cells, Mask]]:
+        """For each field, some cells by plane and cell, and which of them have no value."""
+        result = self.plan.result
+        hidden = None if block.valid is None else ~pick(block.valid)
+        clear = None if result.alpha is None else pick(block.cells[result.alpha]) == 0
         for index, field in enumerate(result.fields):
-            cells = block.cells[index].reshape(shape)
-            absent = field.missing(cells)
+            absent = field.missing(cells := pick(block.cells[index]))
             for more in (hidden, None if index == result.alpha else clear):
                 if more is not None:
                     absent |= more
-            fields.append((cells, absent if absent.any() else None))
-        return fields
+            yield cells, absent
 
-    def _tally(
-        self,
-        piece: Piece,
-        fields: list[tuple[Cells, Mask | None]],
-        planes: Indices,
-        tallies: Tallies,
-    ) -> None:
+    def _sample(self, block: Block, rows: Indices, cols: Indices) -> Floats:
+        """By point, plane and field."""
+        fields = self._values(block, lambda cells: cells[:, rows, cols])
+        return np.array([np.where(absent, np.nan, cells) for cells, absent in fields], float).T
+
+    def _tally(self, block: Block, piece: Piece, planes: Indices, tallies: Tallies) -> None:
         count = max(TILE_CELLS // len(piece.areas), 1)  # of planes, as doubles take more room
-        for field, (cells, absent) in enumerate(fields):
-            for some in (slice(first, first + count) for first in range(0, len(planes), count)):
-                gaps = None if absent is None else _picked(absent[some], piece)
-                values = _picked(cells[some], piece)
-                tally = Tally.of(self.meanings[field], values, gaps, piece.areas)
+        for some in (slice(first, first + count) for first in range(0, len(planes), count)):
+            fields = self._values(block, partial(piece.pick, some))
+            for field, (cells, absent) in enumerate(fields):
+                tally = Tally.of(self.meanings[field], cells, absent, piece.areas)
                 for slot in piece.slots:
                     tallies.add(slot, planes[some], field, tally)
+
+
+def _by_plane(block: Block) -> Block:
+    """With its further axes as one."""
+    shape = -1, *block.cells.shape[-2:]
+    valid = None if block.valid is None else block.valid.reshape(shape)
+    return Block(block.cells.reshape(len(block.cells), *shape), valid)
 
 
 def _cells_of(points: Iterable[Zone]) -> Indices:
     """The slots, columns and rows of those that are on the grid."""
     found = [(zone.slot, *zone.runs.window[:2]) for zone in points if zone.runs]
     return np.array(found, np.intp).reshape(-1, 3).T
-
-
-def _sampled(fields: list[tuple[Cells, Mask | None]], at: tuple[Indices, Indices]) -> Floats:
-    """By point, plane and field."""
-    values = [
-        cells[:, *at] if absent is None else np.where(absent[:, *at], np.nan, cells[:, *at])
-        for cells, absent in fields
-    ]
-    return np.array(values, float).T
-
-
-def _cells_in(tile: Tile) -> int:
-    windows = (zone.runs.window.clipped(tile.window) for zone in tile.zones)
-    return sum(math.prod(window[2:]) for window in windows if window)
-
-
-def _pieces(tile: Tile, areas: Areas) -> Iterator[Piece]:
-    polygons, (_, _, width, _) = [zone for zone in tile.zones if not zone.is_point], tile.window
-    side = min(width, 2048)
-    for patch in tile.window.split(side, TILE_CELLS // side) if polygons else ():
-        whole, sizes, covering = Window(0, 0, *patch[2:]), None, []
-        for zone in polygons:
-            if not (zone.runs.window.clipped(patch) and (runs := zone.runs.within(patch))):
-                continue
-            sizes = sizes or areas.within(patch)
-            if len(runs) == patch.height and runs.count == patch.width * patch.height:
-                covering.append(zone.slot)
-                continue
-            mask, place = runs.mask(runs.window), runs.window.within(whole)
-            here = runs.window.moved(patch.col, patch.row).within(tile.window)
-            yield Piece([zone.slot], here, mask, sizes(place)[mask])
-        if covering and sizes:
-            yield Piece(
-                covering, patch.within(tile.window), None, sizes(whole.within(whole)).ravel()
-            )
-
-
-def _picked(cells: Cells, piece: Piece) -> Cells:
-    """By plane and cell."""
-    near = cells[:, *piece.place]
-    if piece.mask is None:
-        return near.reshape(len(near), -1)
-    return near[0][piece.mask][None] if len(near) == 1 else near[:, piece.mask]

@@ -23,11 +23,10 @@ class Tally(NamedTuple):
     classes: dict[float, Floats]  # the cells and the area, by plane
 
     @classmethod
-    def of(cls, meaning: Meaning, cells: Cells, absent: Mask | None, areas: Floats) -> "Tally":
+    def of(cls, meaning: Meaning, cells: Cells, absent: Mask, areas: Floats) -> "Tally":
         """`cells` and `absent` are by plane and cell."""
         if not meaning.has_classes:
             return cls(_moments(meaning.real(cells), absent, areas), {})
-        absent = np.zeros(cells.shape, bool) if absent is None else absent
         classes = dict(_classes(cells, meaning.is_class(cells) & ~absent, areas))
         if not meaning.is_thematic:
             unmeasured = absent | np.isin(cells, meaning.codes)
@@ -37,10 +36,10 @@ class Tally(NamedTuple):
         return cls(moments, classes)
 
 
-def _moments(values: Floats, absent: Mask | None, areas: Floats) -> Floats:
+def _moments(values: Floats, absent: Mask, areas: Floats) -> Floats:
     """Overwrites `values`."""
-    moments = np.empty((7, len(values)))
-    if absent is None:
+    moments, has_gaps = np.empty((7, len(values))), absent.any()
+    if not has_gaps:
         moments[COUNT], moments[AREA] = len(areas), areas.sum()
         moments[MIN], moments[MAX] = values.min(1), values.max(1)
     else:
@@ -50,7 +49,7 @@ def _moments(values: Floats, absent: Mask | None, areas: Floats) -> Floats:
         values[absent] = 0
     moments[SUM], moments[WEIGHTED] = values.sum(1), np.einsum("pc,c->p", values, areas)
     values -= (moments[SUM] / np.maximum(moments[COUNT], 1))[:, None]
-    if absent is not None:
+    if has_gaps:
         values[absent] = 0
     moments[SQUARES] = np.einsum("pc,pc->p", values, values)
     return moments
