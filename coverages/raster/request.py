@@ -1,5 +1,6 @@
 """A request for cells, whichever way it was sent."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,6 +76,11 @@ class Cutline:
     crs: str | None = None
     all_touched: bool = False
     is_clip: bool = False  # rasdaman's spelling: in the subsetting CRS, and in its axis order
+
+    def __repr__(self) -> str:
+        """Answers are named by their request's repr, and the text may be megabytes."""
+        digest = hashlib.sha256(self.text.encode(errors="replace")).hexdigest()
+        return f"Cutline{digest, self.crs, self.all_touched, self.is_clip}"
 
 
 @dataclass(frozen=True)

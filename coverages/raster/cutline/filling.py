@@ -41,12 +41,18 @@ def fill_cut(
 
 def _blank(out: Cells, gaps: Cells, runs: Runs, whole: Window) -> None:
     if out.flags.c_contiguous and (len(runs) + 1) * LONG_RUN < whole.width * whole.height:
-        starts = [0, *(runs.rows * whole.width + runs.stops).tolist()]
-        stops = [*(runs.rows * whole.width + runs.starts).tolist(), None]
+        starts = np.r_[0, runs.rows * whole.width + runs.stops] * out.itemsize
+        stops = np.r_[runs.rows * whole.width + runs.starts, whole.width * whole.height]
+        spans = list(zip(starts.tolist(), (stops * out.itemsize).tolist(), strict=True))
         for gap, planes in zip(gaps, out, strict=True):
+            filler = np.full(whole.width, gap).data.cast("B")
             for plane in planes.reshape(-1, whole.width * whole.height):
-                for start, stop in zip(starts, stops, strict=True):
-                    plane[start:stop] = gap
+                stored = plane.data.cast("B")  # its slices are quicker than an array's
+                for start, stop in spans:
+                    if stop - start <= len(filler):
+                        stored[start:stop] = filler[: stop - start]
+                    else:
+                        plane[start // out.itemsize : stop // out.itemsize] = gap
     else:
         is_outside = ~runs.mask(whole)
         for gap, planes in zip(gaps, out, strict=True):

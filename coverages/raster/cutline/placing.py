@@ -8,8 +8,9 @@ import numpy as np
 import shapely
 
 from ..geometry.crs import Crs
-from ..geometry.grid import Box, Grid
+from ..geometry.grid import SNAP, Box, Grid
 from ..geometry.projection import extent, project, wrapped
+from ..model import Mask
 from .probing import Prober
 from .runs import NOTHING, Ints, Runs, spread
 from .scanning import Edges, scan
@@ -59,7 +60,8 @@ def _points(points: Geometries, owners: Ints, crs: Crs | None, grid: Grid) -> In
         west, _, east, _ = grid.bounds
         middle = (west + east) / 2
         x = np.where((x >= west) & (x <= east), x, middle + wrapped(x - middle, grid.crs.period))
-    cols, rows = np.round(grid.cell(x, y), 7)
+    exact = np.array(grid.cell(x, y))
+    cols, rows = np.where(np.abs(exact - exact.round()) <= SNAP, exact.round(), exact)  # as a slice
     is_on = (cols >= 0) & (cols <= grid.width) & (rows >= 0) & (rows <= grid.height)
     cols = np.minimum(cols[is_on], grid.width - 1).astype(np.int64)
     rows = np.minimum(rows[is_on], grid.height - 1).astype(np.int64)
@@ -99,19 +101,22 @@ def _polygons(
     return found
 
 
-def _on_grid(outlines: Outlines, is_lost: np.ndarray, grid: Grid) -> list[Edges]:
+def _on_grid(outlines: Outlines, is_lost: Mask, grid: Grid) -> list[Edges]:
     """In columns and rows, once for each turn of the globe that brings some onto the grid."""
     first = outlines.edges
-    polygon = outlines.polygons[outlines.ring[first]]
     if is_lost.any():
-        first, polygon = first[~is_lost[polygon]], polygon[~is_lost[polygon]]
+        first = first[~is_lost[outlines.polygons[outlines.ring[first]]]]
+    ring, last = outlines.ring[first], first + 1
     shifts = [0.0]
     if first.size and grid.crs and (period := grid.crs.period):
         (west, _, east, _), x = grid.bounds, outlines.x[first]
         turns = range(int(np.ceil((west - x.max()) / period)), int((east - x.min()) // period) + 1)
         shifts = [turn * period for turn in turns]
     placed = (grid.placement.cell(outlines.x + shift, outlines.y) for shift in shifts)
-    return [Edges(polygon, x[first], y[first], x[first + 1], y[first + 1]) for x, y in placed]
+    return [
+        Edges(outlines.polygons[ring], ring, x[first], y[first], x[last], y[last])
+        for x, y in placed
+    ]
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,9 @@
 """GeoJSON's geometries as valid shapely ones, or what is wrong with them and where."""
 
+import math
 import re
+from array import array
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -91,25 +94,25 @@ class Builder:
         return f"{found[1].lower()} at ({f'{y} {x}' if self._y_first else f'{x} {y}'})"
 
     def _ring(self, given: Any, name: str) -> Floats:
-        if self._is_clip and isinstance(given, list) and given[:1] != given[-1:]:
-            given = [*given, given[0]]  # rasdaman's rings need not be closed
         ring = self._positions(given, name)
+        is_closed = math.dist(ring[0], ring[-1]) <= 1e-13 * (1 + math.hypot(*ring[0]))
+        if self._is_clip and not is_closed:  # rasdaman closes rings
+            ring = np.vstack([ring, ring[0]])
+        elif not is_closed:
+            cure = f"End it with its first position, {_shown(given[0])}."
+            raise BadShape(f"{name.capitalize()} is not closed. {cure}")
         if len(ring) < 4:
-            rule = "A ring needs at least 4, of which the last repeats the first."
-            raise BadShape(f"{name.capitalize()} has {len(ring)} positions. {rule}")
-        if given[0][:2] != given[-1][:2]:
-            if not np.allclose(ring[0], ring[-1], rtol=1e-13, atol=1e-13):  # as sin(2 pi) is not 0
-                cure = f"End it with its first position, {_shown(given[0])}."
-                raise BadShape(f"{name.capitalize()} is not closed. {cure}")
-            ring[-1] = ring[0]
+            raise BadShape(f"{name.capitalize()} has too few positions. Give 3 corners or more.")
+        ring[-1] = ring[0]  # sin(2 pi) is not quite 0
         return ring
 
     def _positions(self, given: Any, name: str) -> Floats:
+        is_array = isinstance(given, np.ndarray)
         self._rings += 1
-        self.vertices += len(_members(given, name.capitalize()))
+        self.vertices += len(given if is_array else _members(given, name.capitalize()))
         if self.vertices > MAX_VERTICES or self._rings > MAX_RINGS:
             raise BadShape(TOO_LARGE)
-        points = _as_array(given)
+        points = given if is_array else _as_array(given)
         if points is None:
             wrong = next(n for n, each in enumerate(given) if not _is_position(each))
             raise BadShape(f"Position {wrong + 1} of {name} is not a list of 2 to 4 numbers.")
@@ -119,9 +122,9 @@ class Builder:
         x = 2 * self._period if self._period else FARTHEST
         y = self._period / 4 if self._period and is_angle else FARTHEST
         # A global grid's own edges may lie half a cell past the poles.
-        is_far = np.abs(points) > (x, y * 1.06)
+        is_far = (np.abs(points[:, 0]) > x) | (np.abs(points[:, 1]) > y * 1.06)
         if is_far.any():
-            wrong = int(is_far.any(axis=1).argmax())
+            wrong = int(is_far.argmax())
             order = "Latitude" if self._y_first else "Longitude"
             cure = f" {order} comes first, and other units need their CRS named." * is_angle
             place = f"Position {wrong + 1} of {name}, {_shown(given[wrong])},"
@@ -143,14 +146,12 @@ def _is_position(given: Any) -> bool:
 
 def _as_array(given: list[Any]) -> Floats | None:
     """x and y of each position, with no loop in Python for the usual ones."""
-    if set(map(type, given)) != {list}:
-        return None
-    if set(map(len, given)) != {2}:
-        return np.array([p[:2] for p in given], float) if all(map(_is_position, given)) else None
-    numbers = [*chain.from_iterable(given)]
-    if not set(map(type, numbers)) <= {int, float}:
-        return None
-    return np.fromiter(numbers, float, len(numbers)).reshape(-1, 2)
+    with suppress(TypeError):
+        if set(map(len, given)) == {2}:
+            points = np.frombuffer(array("d", [*chain.from_iterable(given)])).reshape(-1, 2)
+            doubtful = np.flatnonzero((points == 0) | (points == 1)) // 2  # or false and true
+            return points if all(_is_position(given[at]) for at in doubtful) else None
+    return np.array([each[:2] for each in given], float) if all(map(_is_position, given)) else None
 
 
 def _shown(position: list[float]) -> str:

@@ -19,6 +19,7 @@ class Edges(NamedTuple):
     """Of closed rings."""
 
     polygon: Ints
+    ring: Ints
     x0: Floats
     y0: Floats
     x1: Floats
@@ -35,12 +36,26 @@ def too_intricate() -> Refusal:
 
 def scan(edges: Edges, width: int, height: int, all_touched: bool) -> Ints:
     """The polygon, row, start and stop of runs, which may be empty or overlap."""
-    polygon, (x0, y0, x1, y1) = edges.polygon, (each.round(DIGITS) for each in edges[1:])
+    polygon, ring = edges[:2]
+    x0, y0, x1, y1 = (each.round(DIGITS) for each in edges[2:])
+    tops = _tops(Edges(polygon, ring, x0, y0, x1, y1), width, height)
     is_rising = y0 > y1
     x0, x1 = np.where(is_rising, x1, x0), np.where(is_rising, x0, x1)
-    downward = Edges(polygon, x0, np.minimum(y0, y1), x1, np.maximum(y0, y1))
-    runs = _between(downward, width, height)
-    return np.hstack([runs, _touched(downward, width, height)]) if all_touched else runs
+    downward = Edges(polygon, ring, x0, np.minimum(y0, y1), x1, np.maximum(y0, y1))
+    touched = [_touched(downward, width, height)] if all_touched else []
+    return np.hstack([_between(downward, width, height), tops, *touched])
+
+
+def _tops(edges: Edges, width: int, height: int) -> Ints:
+    """The centres that lie on a ring's level upper edges. GDAL keeps those of holes too."""
+    polygon, ring, x0, y0, x1, y1 = edges
+    level = np.flatnonzero(y0 == y1)
+    level = level[(y0[level] % 1 == 0.5) & (y0[level] > 0) & (y0[level] < height)]
+    if level.size:
+        areas = np.bincount(ring, (x0 - x1) * (y0 + y1))
+        level = level[(x1 - x0)[level] * areas[ring[level]] > 0]
+    ends = _whole(np.floor(np.sort([x0[level], x1[level]], axis=0) + 0.5), width)
+    return np.stack([polygon[level], y0[level].astype(np.int64), *ends])
 
 
 def _between(edges: Edges, width: int, height: int) -> Ints:

@@ -4,7 +4,10 @@ import re
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import orjson
+
+from ..geometry.projection import Floats
 
 MAX_DEPTH = 8  # of collections in collections
 
@@ -21,6 +24,7 @@ _TYPES = {
 _SRID = re.compile(r"\s*SRID\s*=\s*(\d{1,9})\s*;", re.IGNORECASE | re.ASCII)
 _TYPE = re.compile(rf"({'|'.join(_TYPES)})\s*(?:ZM|Z|M)?\b", re.IGNORECASE | re.ASCII)
 _EMPTY = re.compile("EMPTY", re.IGNORECASE)
+_SPACE_TO_COMMA = bytes.maketrans(b" ", b",")
 _SPACE = re.compile(r"\s*")
 _NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
 _POSITION = re.compile(rf"{_NUMBER}(?:\s++{_NUMBER}){{1,3}}", re.ASCII)
@@ -70,24 +74,37 @@ class _Reader:
         instead = f"not '{found}'" if found else "where the text ends"
         return BadShape(f"Expected {wanted} at character {self._at + 1}, {instead}.")
 
-    def _nested(self, brackets: int) -> list[Any]:
+    def _nested(self, brackets: int) -> list[Any] | Floats:
         if brackets > 1:
             return self._list(lambda: self._nested(brackets - 1))
-        return self._plain_positions() or self._list(self._position)
+        positions = self._plain_positions()
+        return self._list(self._position) if positions is None else positions
 
-    def _plain_positions(self) -> list[Any] | None:
-        """The usual spelling is nearly JSON, which is read many times faster."""
+    def _plain_positions(self) -> Floats | None:
+        """The usual spelling is nearly a list in JSON, which is read many times faster."""
         if self.next() != "(" or (end := self._text.find(")", self._at)) < 0:
             return None
-        body = self._text[self._at + 1 : end].strip()
-        if not body.isascii() or body.encode().translate(None, b"0123456789.-eE, "):
+        body = self._text[self._at + 1 : end].strip().encode("ascii", "replace")
+        signs = body.translate(None, b"0123456789.-eE")
+        within, between = (
+            signs.partition(b",")[0],
+            b", " if body.partition(b",")[2][:1] == b" " else b",",
+        )
+        count = signs.count(b",") + 1
+        if (
+            within not in (b" ", b"  ", b"   ")
+            or signs != (within + between) * (count - 1) + within
+        ):
             return None
-        pairs = body.replace(", ", ",").replace(",", "];[").replace(" ", ",").replace(";", ",")
-        with suppress(orjson.JSONDecodeError):
-            positions: list[Any] = orjson.loads(f"[[{pairs}]]")
-            if set(map(len, positions)) <= {2, 3, 4}:
-                self._at = end + 1
-                return positions
+        if between == b", " and body.count(between) != count - 1:
+            return None
+        numbers = body.translate(_SPACE_TO_COMMA, b"," if between == b", " else b"")
+        with suppress(ValueError):
+            positions = np.fromiter(orjson.loads(b"[%b]" % numbers), float).reshape(
+                count, len(within) + 1
+            )
+            self._at = end + 1
+            return positions[:, :2]
         return None
 
     def _list(self, read: Any) -> list[Any]:
