@@ -62,14 +62,18 @@ def worker(queue: str) -> None:
     worker_ready.disconnect(start_companion)
     worker_ready.connect(announce)
     # One job a process: the supervisor can then stop a job, or outlive one, without harm to others.
-    alone = [
-        "--pool=solo",
-        "--concurrency=1",
-        "--without-gossip",
-        "--without-mingle",
-        "--without-heartbeat",
-    ]
-    app.start(["--quiet", "worker", f"--queues={queue}", f"--hostname={queue}@{name}", *alone])
+    alone = app.Worker(
+        hostname=f"{queue}@{name}",
+        queues=[queue],
+        pool_cls="solo",
+        concurrency=1,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+        quiet=True,
+    )
+    alone.start()
+    sys.exit(alone.exitcode)
 
 
 def companion(queues: str) -> None:

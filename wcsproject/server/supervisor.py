@@ -22,7 +22,6 @@ START_WITHIN = 120  # seconds
 PULSE_WITHIN = 15
 
 _ENVIRONMENT = {
-    "OPENBLAS_NUM_THREADS": "1",
     # glibc would hand each answer's memory back to the system, and fault it in again for the next.
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
