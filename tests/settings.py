@@ -9,7 +9,6 @@ import tempfile
 for name in [name for name in os.environ if name.startswith(("GRIDHOUSE_", "AWS_"))]:
     del os.environ[name]
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # Without bytecode, each of the many processes would compile the project anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False

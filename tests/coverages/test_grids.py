@@ -56,7 +56,8 @@ def test_every_file_of_the_archive_is_compared():
 def test_a_published_file_comes_back_as_xarray_reads_it(wcs, name):
     need(ARCHIVE.is_dir(), "../shared/archives is absent")
     add(ARCHIVE / name, "--id", "c")
-    source, fields = opened(ARCHIVE / name), FILES[name]
+    # Two million dates, which are not compared, would take long to decode.
+    source, fields = opened(ARCHIVE / name, without=["sst_dtime"]), FILES[name]
     if "lon" not in source and "longitude" in source:
         source = source.rename(longitude="lon", latitude="lat")
     lon, lat = true_places(source)

@@ -201,7 +201,7 @@ def test_thousands_of_classes(wcs, tmp_path):
 def test_clients_read_a_coverage_with_classes(start, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))  # for GDAL's cache
     own = {"legend": "1 Sea\n2 Land", "license": "CC0", "reference": "https://example.org/"}
-    server = start().serve(tagged(tmp_path / "in" / "c.tif", **own))
+    server = start().serve(tagged(tmp_path / "in" / "c.tif", **own), "--no-worker")
     address = f"WCS:{server.url}/wcs?version=2.0.1&coverage=c"
     same(gdal(tmp_path, "gdal_translate", address).cells, CELLS)
     service = WebCoverageService(f"{server.url}/wcs", version="2.0.1")

@@ -124,7 +124,7 @@ def test_descriptions_follow_unpack(wcs, packed):
 def test_real_clients_log_in_and_unpack(start, tmp_path):
     server = start()
     server.run("add", write_packed(tmp_path / "c.tif"), "--draft")
-    server.serve()
+    server.serve("--no-worker")
     token = server.run("token", "admin").stdout.split()[-1]
     address = f"{server.url}/wcs?login=true&unpack=true"
     url = f"{address}&{query_string('GetCoverage', coverageId='c')}"

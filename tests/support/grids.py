@@ -10,12 +10,13 @@ from .files import write_netcdf
 EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}
 
 
-def opened(source):
+def opened(source, without=()):
     """A file or an answer's bytes, with dates in any calendar."""
     if isinstance(source, bytes):
         source = xarray.backends.NetCDF4DataStore(netCDF4.Dataset("answer", memory=source))
     times = xarray.coders.CFDatetimeCoder(use_cftime=True)
-    with xarray.open_dataset(source, decode_times=times, decode_timedelta=False) as dataset:
+    options = {"decode_times": times, "decode_timedelta": False, "drop_variables": without}
+    with xarray.open_dataset(source, **options) as dataset:
         return dataset.load()
 
 

@@ -8,6 +8,7 @@ import threading
 import time
 import uuid
 from contextlib import contextmanager, suppress
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from subprocess import DEVNULL, Popen
@@ -125,13 +126,18 @@ def moto():
         kill_tree(process)
 
 
+@cache
+def _client(endpoint):
+    return botocore.session.get_session().create_client("s3", endpoint_url=endpoint)
+
+
 class Bucket:
     """A new one, in the store that the environment names."""
 
     def __init__(self, name=None):
         self.name = name or f"b{uuid.uuid4().hex[:12]}"
         self.url = f"s3://{self.name}"
-        self.client = botocore.session.get_session().create_client("s3")
+        self.client = _client(os.environ["AWS_ENDPOINT_URL"])
         self.client.create_bucket(Bucket=self.name)
 
     def put(self, path, key=None, **more):
