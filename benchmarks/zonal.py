@@ -21,7 +21,7 @@ from . import data
 from .data import CELL, CRS, NORTH, SIDE, WEST
 from .measure import gridhouse, heading, row
 
-FEATURES, ROUNDS, DAYS = 1000, 1, 3650
+FEATURES, ROUNDS, DAYS = 1000, 3, 3650
 RADII = {"Small": 10, "Medium": 100, "Large": 250}  # in cells
 
 # Prints the seconds of a first call, of a second one, and of one with all tiles in GDAL's cache.

@@ -11,6 +11,7 @@ import pyproj
 from ..geometry.grid import Grid, Window
 from ..geometry.mesh import Mesh
 from ..geometry.quads import Floats, Indices, dot, to_degrees, to_vectors
+from ..model import Cells
 
 SMOOTH = 1e-6  # the relative error that interpolating between measured cells may bring
 SPACINGS = (256, 32, 4)  # cells between the measured ones, tried in turn
@@ -84,11 +85,11 @@ class Areas:
             return np.full(shape, np.nan)
         if self._is_graticule:
             return self._between_parallels(cols, rows)
-        cols, rows = (np.broadcast_to(each, shape).ravel() for each in (cols, rows))
+        across, down = (np.broadcast_to(each, shape).ravel() for each in (cols, rows))
         count = MAX_POINTS // (self._parts + 1) ** 2
-        batches = (slice(start, start + count) for start in range(0, len(cols), count))
-        areas = np.concatenate([self._measured(cols[each], rows[each]) for each in batches])
-        return np.nan_to_num(areas).reshape(shape) * self._radius**2
+        batches = (slice(start, start + count) for start in range(0, len(across), count))
+        areas = np.concatenate([self._measured(across[each], down[each]) for each in batches])
+        return np.asarray(np.nan_to_num(areas).reshape(shape) * self._radius**2)
 
     def _between_parallels(self, cols: Indices | Floats, rows: Indices | Floats) -> Floats:
         place = self._grid.place
@@ -97,7 +98,7 @@ class Areas:
         height = np.sin(np.radians(north)) - np.sin(np.radians(south))
         return np.asarray(np.abs(np.radians(east - west)) * np.abs(height * self._radius**2))
 
-    def _measured(self, cols: Indices | Floats, rows: Indices | Floats) -> Floats:
+    def _measured(self, cols: Cells, rows: Cells) -> Floats:
         """On the sphere of radius 1."""
         if isinstance(mesh := self._grid.placement, Mesh):
             lon, lat = to_degrees(mesh.quads(cols.astype(np.intp), rows.astype(np.intp)))

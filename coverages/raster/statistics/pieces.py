@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..geometry.grid import Window
+import numpy as np
+
 from ..geometry.quads import Floats
 from ..model import Cells, Mask
 from .areas import Areas, Place
@@ -37,18 +38,16 @@ def pieces_of(tile: Tile, areas: Areas) -> Iterator[Piece]:
     polygons, (_, _, width, _) = [zone for zone in tile.zones if not zone.is_point], tile.window
     side = min(width, 2048)
     for patch in tile.window.split(side, TILE_CELLS // side) if polygons else ():
-        whole, sizes, covering = Window(0, 0, *patch[2:]), None, []
+        sizes, covering = None, []
         for zone in polygons:
-            if not (zone.runs.window.clipped(patch) and (runs := zone.runs.within(patch))):
+            window = zone.runs.window.clipped(patch)
+            if not (window and (count := np.count_nonzero(mask := zone.runs.mask(window)))):
                 continue
             sizes = sizes or areas.within(patch)
-            if len(runs) == patch.height and runs.count == patch.width * patch.height:
+            if count == patch.width * patch.height:
                 covering.append(zone.slot)
-                continue
-            mask, place = runs.mask(runs.window), runs.window.within(whole)
-            here = runs.window.moved(patch.col, patch.row).within(tile.window)
-            yield Piece([zone.slot], here, mask, sizes(place)[mask])
+            else:
+                own = sizes(window.within(patch))[mask]
+                yield Piece([zone.slot], window.within(tile.window), mask, own)
         if covering and sizes:
-            yield Piece(
-                covering, patch.within(tile.window), None, sizes(whole.within(whole)).ravel()
-            )
+            yield Piece(covering, patch.within(tile.window), None, sizes(np.s_[:, :]).ravel())
