@@ -24,8 +24,9 @@ from ..support.xml_requests import envelope, get_coverage, tag
 
 NETCDF, OWN = "application/netcdf", "EPSG:32633"
 BLOT = shapely.from_wkt(
-    "MULTIPOLYGON(((.113 .207, .719 .131, .523 .509, .811 .877, .171 .793, .113 .207),"
-    "(.251 .353, .409 .397, .307 .601, .251 .353)), ((.83 .31, .93 .37, .87 .53, .83 .31)))"
+    "MULTIPOLYGON(((.11317 .20713, .71929 .13171, .52337 .50911, .81119 .87743, .17131 .79357,"
+    ".11317 .20713), (.25147 .35311, .40913 .39761, .30719 .60137, .25147 .35311)),"
+    "((.83123 .31079, .93011 .37157, .87041 .53093, .83123 .31079)))"
 )
 
 
@@ -199,6 +200,9 @@ def test_no_format_shows_the_outside(wcs, tmp_path, count):
     same(wcs.get(format="image/png", **cut).raster.mask[0] > 0, inside)
     rows = list(csv.reader(io.StringIO(wcs.get(format="text/csv", **cut).text)))[1:]
     assert [bool(row[2]) for row in rows] == inside.ravel().tolist()
+    gml = wcs.get(format="application/gml+xml", **cut).xml
+    tuples = gml.findtext(".//{*}tupleList").split()
+    assert sum(each[0].isdigit() and each[0] != "0" for each in tuples) == inside.sum()
     file = wcs.get(format=NETCDF, **cut).netcdf
     cells = next(each for each in file.variables.values() if each.ndim == 2)
     same(~np.isnan(real_values(cells)), inside)
@@ -292,7 +296,7 @@ def test_uneven_and_curvilinear_grids(wcs, name, field, shape):
     same(np.unique(cut[field]), np.unique(np.where(inside, whole[field], np.nan)))
     outside = ~holds(shapely.from_wkt(shape), *places(cut, field))
     assert np.isnan(cut[field].values[..., outside]).all()
-    assert not (outside[[0, -1]].all(1).any() or outside[:, [0, -1]].all(0).any())
+    assert outside[shrunk(~outside)].shape == outside.shape
     touched = opened(wcs.get(format=NETCDF, cutline=shape, allTouched=True).ok)
     assert 1 < touched[field].count() / cut[field].count() < 1.3
 
@@ -331,6 +335,17 @@ def test_tiles_outside_are_not_read(wcs, tmp_path, monkeypatch, is_mosaic):
         cells[0, 10:20, 10:20].sum() + cells[0, 220:230, 200:250].sum()
     )
     assert [window[2:] for window in read] == [(54, 54), (58, 38)]
+
+
+def test_the_cost_follows_the_tiles(wcs, tmp_path, settings):
+    tiles = {"tiled": True, "blockxsize": 64, "blockysize": 64}
+    add(write_tiff(tmp_path / "c.tif", noise((1, 1024, 1024)), **tiles), "--id", "c")
+    settings.INLINE_LIMIT = settings.WAITING_LIMIT = 2**20
+    more = {"cutlineCrs": OWN, "scaleFactor": 0.25}
+    strip = ring((0, 0), (20, 0), (1024, 1024), (1004, 1024))
+    assert wcs.get(cutline=in_utm(strip).wkt, **more).ok
+    whole = wcs.get(cutline=in_utm(box(0, 0, 1024, 1024)).wkt, **more)
+    assert whole.exception[1] == "SizeLimitExceeded"
 
 
 @pytest.mark.parametrize(

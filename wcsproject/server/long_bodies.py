@@ -1,10 +1,10 @@
-"""Bodies with a long cutline. Parsed, they take ten times their size, so most wait on disk."""
+"""Bodies with a long cutline. Parsed, they take twenty times their size, so most wait on disk."""
 
 import asyncio
 from collections import Counter
 from typing import Any
 
-AT_WORK = 64 * 2**20  # bytes of bodies
+AT_WORK = 32 * 2**20  # bytes of bodies
 HELD = 512 * 2**20  # with those that wait; one address has half
 
 _HELD, _AT_WORK = "gridhouse.body_held", "gridhouse.body_at_work"  # in the WSGI environment

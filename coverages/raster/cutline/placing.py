@@ -145,7 +145,7 @@ def _clipped(
         first = np.ceil((west - reach.east) / period).astype(np.int64)
         last = np.floor((east - reach.west) / period).astype(np.int64)
         index, turns = spread(first, last - first + 1)
-        shifts = turns * period
+        shifts = np.multiply(turns, period)
     pieces, left, right = polygons[index], reach.west + shifts, reach.east + shifts
     sticks_out = (west[index] < left) | (east[index] > right)
     sticks_out |= (south[index] < reach.south) | (north[index] > reach.north)

@@ -25,7 +25,7 @@ class Prober:
         self._patches = self._cells = 0
         if grid.is_curvilinear:  # in order of y, so that each shape looks at few
             rows, cols = np.indices((grid.height, grid.width)).reshape(2, -1)
-            x, y = self._at(cols + 0.5, rows + 0.5)
+            x, y = self._at(np.add(cols, 0.5), np.add(rows, 0.5))
             order = np.argsort(y)
             self._centres = rows[order], cols[order], x[order], y[order]
 
@@ -94,7 +94,8 @@ class Prober:
         """From points spread over each patch: whether it is all inside, and whether partly."""
         x, y = self._at(cols, rows)
         is_lost = np.isnan(x)
-        is_inside, is_mixed = np.zeros(len(x), bool), is_lost.any(1) & ~is_lost.all(1)
+        is_inside = np.zeros(len(x), bool)
+        is_mixed = np.asarray(is_lost.any(1) & ~is_lost.all(1))
         whole = np.flatnonzero(~is_lost.any(1))
         x, y = self._together(x[whole]), y[whole]
         dx, dy = np.ptp(x, axis=1) / 4, np.ptp(y, axis=1) / 4  # its sides may bulge
@@ -111,7 +112,7 @@ class Prober:
 
     def _touches(self, polygon: shapely.Geometry, cols: Ints, rows: Ints) -> Mask:
         x, y = self._at(cols[:, None] + _CORNERS[0], rows[:, None] + _CORNERS[1])
-        touches = self._holds(polygon, x, y).any(axis=1)
+        touches = np.asarray(self._holds(polygon, x, y).any(axis=1))
         whole = np.flatnonzero(~np.isnan(x).any(1) & ~touches)
         x, y = self._together(x[whole]), y[whole]
         for turn in self._turns(polygon, x, x):
@@ -123,7 +124,7 @@ class Prober:
         west, _, east, _ = polygon.bounds
         if period := self._crs.period:
             x = x - np.floor((x - west) / period) * period
-        holds = (x >= west) & (x <= east)
+        holds: Mask = (x >= west) & (x <= east)
         holds[holds] = shapely.intersects_xy(polygon, x[holds], y[holds])
         return holds
 

@@ -61,7 +61,7 @@ def _tops(edges: Edges, width: int, height: int) -> Ints:
 def _between(edges: Edges, width: int, height: int) -> Ints:
     """A centre on an edge is inside if the polygon lies to its left or below it."""
     edge, rows = _rows(np.ceil(edges.y0 - 0.5), np.ceil(edges.y1 - 0.5), height)
-    cols = _whole(np.floor(_x_at(edges, edge, rows + 0.5) + 0.5), width)
+    cols = _whole(np.floor(_x_at(edges, edge, np.add(rows, 0.5)) + 0.5), width)
     lines = edges.polygon[edge] * height + rows
     if (int(lines.max(initial=0)) + 1) * (width + 1) < 2**63:
         lines, cols = np.divmod(np.sort(lines * (width + 1) + cols), width + 1)

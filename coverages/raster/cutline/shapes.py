@@ -94,7 +94,8 @@ def _built(feature: dict[str, Any], builder: Builder, number: int) -> Feature:
 
 def _stated_crss(document: dict[str, Any], features: list[dict[str, Any]]) -> list[str]:
     """The GeoJSON of 2008 may name one on any object."""
-    names, objects = set(), [document, *features]
+    names = set()
+    objects: list[Any] = [document, *features]
     while objects:
         each = objects.pop()
         if not isinstance(each, dict):
