@@ -24,13 +24,13 @@ from .measure import gridhouse, heading, row
 FEATURES, ROUNDS, DAYS = 1000, 3, 3650
 RADII = {"Small": 10, "Medium": 100, "Large": 250}  # in cells
 
-# Prints the seconds of a first call, of a second one, and of one with all tiles in GDAL's cache.
+# Prints the seconds of a first call, of a second one, and of any more on the file that is then open.
 _PEER = """
 import json, sys, time
 import rasterio
 from exactextract import exact_extract
 features = json.load(sys.stdin)["features"]
-for calls in (1, 2):
+for calls in (1, int(sys.argv[2])):
     with rasterio.open(sys.argv[1]) as file:
         for _ in range(calls):
             started = time.perf_counter()
@@ -40,13 +40,14 @@ print(json.dumps([each["properties"]["mean"] for each in found]))
 """
 
 
-def exactextract(collection):
+def exactextract(collection, calls=1):
     def install(folder):
         peer = "exactextract", "rasterio"
         subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
         subprocess.run([folder / "bin/python", "-m", "pip", "install", "-q", *peer], check=True)
 
     command = [data.made("exactextract", install) / "bin/python", "-c", _PEER, data.dem()]
+    command.append(str(calls))
     printed = subprocess.run(command, input=json.dumps(collection), capture_output=True, text=True)
     assert not printed.returncode, printed.stderr
     return map(json.loads, printed.stdout.splitlines())
@@ -95,16 +96,17 @@ def polygons(word):
             with gridhouse() as server:
                 serve(server, data.dem())
                 (cold, _), (warm, answer) = (asked(server, "dem", order) for _ in range(2))
-            first, second, cached, means = exactextract(collection)
+            *others, means = exactextract(collection, 2 if name == "Small" else 1)
             # It also counts the part of each cell that the outline crosses.
             ours = [each["mean"] for each in answer.json()["results"]]
             np.testing.assert_allclose(ours, means, atol=2)
-            rounds.append((cold, first, warm, second, cached))
+            rounds.append((cold, others[0], warm, *others[1:]))
         times = [statistics.median(each) for each in zip(*rounds, strict=True)]
         for state, (own, other) in (("cold", times[:2]), ("warm", times[2:4])):
             case = f"{name}, {2 * radius} cells across"
             row(case, state, f"{own:.2f}", f"{other:.2f}", f"**{own / other:.2f}**", 1)
-        row(case, "exactextract's tiles decoded", "", f"{times[4]:.2f}", "", "")
+        for cached in times[4:]:
+            row(case, "every tile in GDAL's cache", "", f"{cached:.2f}", "", "")
 
 
 def stations():

@@ -94,7 +94,7 @@ def _finished(job: Export, client: Client) -> Export:
     started = renewed = time.monotonic()
     while not client.has_left():
         time.sleep(min(0.01 + (time.monotonic() - started) / 20, 0.2))
-        latest = row.first()
+        latest = row.defer("request").first()  # which may hold a long cutline
         if latest is None or latest.status == Status.DISMISSED:
             break
         if latest.status == Status.FAILED:

@@ -26,7 +26,9 @@ Read = Callable[[Window, tuple[int, ...] | None, Cells], Mask | None]
 
 def view_of(plan: Plan) -> View:
     with_mask = plan.result.is_masked or plan.interpolation != "nearest"
-    return View(plan.bands, plan.result.fields, plan.overview, with_mask, plan.unpacks)
+    is_last = plan.is_copy and plan.shapes is not None  # statistics go chunk by chunk
+    fields = plan.result.fields
+    return View(plan.bands, fields, plan.overview, with_mask, plan.unpacks, is_last=is_last)
 
 
 def fill_block(store: Store, plan: Plan, steps: Steps, window: Window, out: Cells) -> Mask | None:

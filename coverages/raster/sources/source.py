@@ -214,6 +214,7 @@ class Selection(NamedTuple):
     with_mask: bool
     # Rising, and counted from the window's top. If given, other rows may be left with anything.
     rows: tuple[int, ...] | None = None
+    is_last: bool = False  # no later read will want the rest of its chunks
 
 
 def stored_as(fields: tuple[Field, ...]) -> tuple[Field, ...]:

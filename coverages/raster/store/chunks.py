@@ -95,7 +95,7 @@ class ChunkCache:
         self, selection: Selection, cuts: list[list[Cut]], dtype: np.dtype[np.generic]
     ) -> Iterator[tuple[Block, Place, Place]]:
         """Those that are here, and then the rest, which their reader is asked for at once."""
-        source, version, bands, nodata, _, _, overview, with_mask, _ = selection
+        source, version, bands, nodata, _, _, overview, with_mask, *_ = selection
         file = source.path, source.part, source.fence is None, version
         layer = file, bands, nodata, overview, with_mask, dtype.char
         missing = []

@@ -33,6 +33,7 @@ class View(NamedTuple):
     with_mask: bool = True
     unpacks: bool = False
     rows: tuple[int, ...] | None = None  # of the block; any others may be left with anything
+    is_last: bool = False  # no later read will want the rest of its chunks
 
 
 @dataclass(frozen=True)
@@ -199,7 +200,7 @@ def _read(
     bands = tuple(source.bands[slot] for slot in slots)
     selection = Selection(
         source, source.verify(), bands, nodata, piece.steps, piece.window, view.overview, with_mask
-    )._replace(rows=piece.rows)
+    )._replace(rows=piece.rows, is_last=view.is_last)
     valid = cache_for(source).read(selection, piece.shape, out)
     if not with_mask or source.alpha is None:
         return valid

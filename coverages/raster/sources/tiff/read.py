@@ -35,7 +35,7 @@ def read(selection: Selection, out: Cells) -> Mask | None:
     """For what the chunk cache does not keep."""
     area = selection.source.grid or selection.source.window
     is_part = selection.rows is None and selection.window[2:] != (area.width, area.height)
-    if is_part and not selection.source.is_remote:
+    if is_part and not (selection.source.is_remote or selection.is_last):
         return gdal.read(selection, out)  # whose cache keeps the rest of each chunk for the next
     return _read_all([selection], [out])[0]
 
