@@ -24,7 +24,7 @@ from .measure import gridhouse, heading, row
 FEATURES, ROUNDS, DAYS = 1000, 3, 3650
 RADII = {"Small": 10, "Medium": 100, "Large": 250}  # in cells
 
-# Prints the seconds of a first call, of a second one, and of any more on the file that is then open.
+# Prints the seconds of a first call, of a second one, and of any more on the open file.
 _PEER = """
 import json, sys, time
 import rasterio
