@@ -176,6 +176,7 @@ def test_a_sidecar_is_absent_only_if_the_server_says_so(wcs, web_store, tmp_path
 
 def test_sidecars_in_a_bucket_that_may_not_be_listed(wcs, bucket, web_store, tmp_path, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT_URL", web_store.url)
+    scanner.stop()  # so that a new one inherits it
     web_store.before = lambda name, _: None if name in web_store.files else 403
     unplaced(tmp_path / "f.tif")
     for path in tmp_path.iterdir():
