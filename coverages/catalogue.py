@@ -57,6 +57,8 @@ class Description:
     licence: str
     contact: str
     links: tuple[str, ...]
+    collection: str  # its name, if it is in one
+    style: dict[str, Any]
     native_format: str
     visibility: str
     groups: frozenset[int]
@@ -211,7 +213,7 @@ def _describe(**lookup: Any) -> list[Description]:
 
 def _load(pks: list[int]) -> list[Description]:
     # First, so that no revision is newer than its fields.
-    rows = list(Coverage.objects.filter(pk__in=pks))
+    rows = list(Coverage.objects.filter(pk__in=pks).select_related("collection"))
     fields, groups = defaultdict(list), defaultdict(set)
     for row in Field.objects.filter(coverage__in=pks):
         fields[row.coverage_id].append(row)
@@ -245,6 +247,8 @@ def _description(
         row.licence,
         row.contact,
         split_links(row.links),
+        row.collection.name if row.collection else "",
+        row.style,
         row.native_format,
         row.visibility,
         frozenset(groups),

@@ -5,10 +5,10 @@ from typing import Any
 
 from django.db import connections, transaction
 from django.db.models import QuerySet
-from django.db.models.signals import m2m_changed, post_delete, post_save
+from django.db.models.signals import m2m_changed, post_delete, post_save, pre_delete
 from django.dispatch import receiver
 
-from .models import Coverage, Field, Service
+from .models import Collection, Coverage, Field, Service
 
 
 def current() -> str:
@@ -46,6 +46,12 @@ def _coverage_changed(instance: Coverage | Field, **_: Any) -> None:
             pk=instance.coverage_id if isinstance(instance, Field) else instance.pk
         )
     )
+
+
+@receiver(post_save, sender=Collection)
+@receiver(pre_delete, sender=Collection)
+def _collection_changed(instance: Collection, **_: Any) -> None:
+    touch(Coverage.objects.filter(collection=instance))
 
 
 @receiver(m2m_changed, sender=Coverage.groups.through)

@@ -135,3 +135,11 @@ def _environments_of_scanners():
         with suppress(psutil.NoSuchProcess):
             if scanner.__name__ in child.cmdline():
                 yield child.environ()
+
+
+@pytest.fixture
+def browser():
+    from .support.browser import chromium  # few tests need Playwright, which is slow to load
+
+    with chromium() as launched:
+        yield launched

@@ -5,6 +5,8 @@ from datetime import timedelta
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from xstatic.pkg import leaflet
+
 from . import environment as env
 
 DATA_DIR = env.data_folder()
@@ -89,6 +91,7 @@ _public = urlsplit(PUBLIC_URL)
 FORCE_SCRIPT_NAME = _public.path or None
 STATIC_URL = f"{_public.path}/static/"
 STATIC_ROOT = env.static_folder(DATA_DIR)  # for a proxy that serves them
+STATICFILES_DIRS = [("leaflet", leaflet.BASE_DIR)]
 WHITENOISE_USE_FINDERS = True  # so collectstatic is never needed
 SESSION_COOKIE_PATH = CSRF_COOKIE_PATH = _public.path or "/"
 CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"] if PUBLIC_URL else []

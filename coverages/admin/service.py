@@ -26,6 +26,7 @@ class ServiceAdmin(ForCurators, ModelAdmin):
             },
         ),
         ("Terms", {"fields": ("fees", "access_constraints")}),
+        ("Maps", {"fields": ("base_map", "base_map_credit")}),
     )
     formfield_overrides = {models.URLField: {"assume_scheme": "https"}}  # noqa: RUF012
     has_add_permission = has_delete_permission = never

@@ -1,4 +1,5 @@
 from .access import FailedLogin, Token
+from .collection import Collection
 from .coverage import Coverage, Visibility
 from .export import Export, Queue, Shape, Status, Tally, Worker
 from .field import Field
@@ -9,6 +10,7 @@ from .source import Source
 from .stored_folder import StoredFolder
 
 __all__ = [
+    "Collection",
     "Coverage",
     "Export",
     "FailedLogin",

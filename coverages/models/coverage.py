@@ -12,6 +12,7 @@ from ..raster.geometry.grid import Grid
 from ..raster.geometry.projection import lonlat_bounds
 from ..raster.text import MAX_NAME
 from . import placement
+from .collection import Collection
 from .validators import (
     format_choices,
     validate_format,
@@ -65,6 +66,10 @@ class Coverage(models.Model):
         validators=[validate_links],
         help_text="Web addresses that say more about the data, one a line.",
     )
+    collection = models.ForeignKey(
+        Collection, models.SET_NULL, null=True, blank=True, related_name="coverages"
+    )
+    style = models.JSONField(default=dict, blank=True, editable=False)  # how its map is drawn
     # The entries as its files give them. What differs from this is a curator's edit, and is kept.
     in_file = models.JSONField(default=dict, editable=False)
     visibility = models.CharField(max_length=10, choices=Visibility, default=Visibility.DRAFT)

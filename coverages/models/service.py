@@ -1,6 +1,6 @@
 from django.db import models
 
-from .validators import validate_text
+from .validators import validate_text, validate_tile_address
 
 
 class Service(models.Model):
@@ -18,6 +18,17 @@ class Service(models.Model):
     contact_phone = models.CharField(max_length=50, blank=True, validators=[validate_text])
     fees = models.CharField(max_length=1000, default="NONE", validators=[validate_text])
     access_constraints = models.TextField(default="NONE", validators=[validate_text])
+    base_map = models.CharField(
+        max_length=1000,
+        blank=True,
+        default="",
+        validators=[validate_tile_address],
+        help_text="The address of tiles to draw under the maps, with {z}, {x} and {y}. "
+        "Visitors' browsers fetch them. Left empty, the maps have a graticule.",
+    )
+    base_map_credit = models.CharField(
+        "base map's credit", max_length=300, blank=True, default="", validators=[validate_text]
+    )
     revision = models.CharField(max_length=32, editable=False)
 
     class Meta:

@@ -1,6 +1,7 @@
 """Nothing may be saved that would break a WCS document."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -45,6 +46,16 @@ def validate_links(text: str) -> None:
         raise ValidationError(f"Give at most {MAX_LINKS} links.")
     for link in links:
         validate_link(link)
+
+
+def validate_tile_address(address: str) -> None:
+    has_row = "{y}" in address or "{-y}" in address
+    if not ("{z}" in address and "{x}" in address and has_row):
+        raise ValidationError("Give the tiles' address with {z}, {x} and {y} in it.")
+    filled = re.sub(r"\{(z|x|-?y|s|r)\}", "a", address)
+    if unknown := re.search(r"\{[^}]*\}?", filled):
+        raise ValidationError(f"Write its value in place of {unknown[0]}.")
+    validate_link(filled)
 
 
 def split_links(text: str) -> tuple[str, ...]:

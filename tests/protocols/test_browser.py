@@ -3,21 +3,12 @@
 import re
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.support.files import noise, program, write_tiff
+from tests.support.files import noise, write_tiff
 from tests.support.wcs import read_raster, same
 
 CELLS = noise((1, 300, 400), "float32")
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
 
 
 def download(page):
