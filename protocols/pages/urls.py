@@ -2,10 +2,10 @@ from django.urls import path
 
 from coverages.previews import LARGE, SMALL
 
-from . import pictures, views
+from . import home, pictures, views
 
 urlpatterns = [
-    path("", views.home, name="home"),
+    path("", home.home, name="home"),
     path("query/", views.query, name="query"),
     path("coverages/<str:identifier>/", views.coverage, name="coverage"),
     path("coverages/<str:identifier>/download/", views.download, name="download"),

@@ -2,11 +2,10 @@ from typing import Any
 from urllib.parse import urlencode
 
 from django.conf import settings
-from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, JsonResponse, QueryDict
 from django.shortcuts import redirect
 
-from coverages import catalogue, facts
+from coverages import facts
 from coverages.catalogue import Description
 from coverages.previews import LARGE, shape
 from coverages.raster.encoders import FORMATS
@@ -30,27 +29,6 @@ _EXAMPLES = {
     "Datacubes": "//coverage[@srsDimension > 2]/@id",
     "Those with a field called red": "//coverage[rangeType//field/@name = 'red']/@id",
 }
-
-
-@page
-def home(request: HttpRequest, client: Client) -> HttpResponse:
-    search, coverages = (
-        request.GET.get("q", "").strip()[:200],
-        catalogue.current().coverages(client.viewer),
-    )
-    found = Paginator(
-        [each for each in coverages if each.matches(search)] if search else coverages, 24
-    )
-    return show(
-        request,
-        "home",
-        {
-            "site": client.site,
-            "search": search,
-            "page": found.get_page(request.GET.get("page")),
-            "is_empty": not coverages,
-        },
-    )
 
 
 @page
