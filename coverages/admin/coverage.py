@@ -161,10 +161,9 @@ class CoverageAdmin(ForCurators, ModelAdmin):
     def publish(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
         published: dict[str, list[str]] = defaultdict(list)
         left: dict[str, list[str]] = defaultdict(list)
-        for pk, identifier in selected.values_list("pk", "identifier"):
-            before = access.publish(pk, request.user)
+        for before in access.publish(selected, request.user):
             outcome = published if before.visibility == Visibility.DRAFT else left
-            outcome[before.once_published].append(identifier)
+            outcome[before.once_published].append(before.identifier)
         self.message_user(request, f"{sum(map(len, published.values()))} published.")
         cure = "To open one to everyone, set its visibility to Public on its own page."
         if names := published.get(Visibility.RESTRICTED):
@@ -178,9 +177,7 @@ class CoverageAdmin(ForCurators, ModelAdmin):
 
     @admin.action(description="Withdraw selected coverages")
     def withdraw(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        count = sum(
-            access.withdraw(pk, request.user) for pk in selected.values_list("pk", flat=True)
-        )
+        count = access.withdraw(selected, request.user)
         self.message_user(request, f"{count} withdrawn to drafts.")
 
     @admin.action(description="Sync selected coverages with their folders")

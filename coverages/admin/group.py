@@ -20,8 +20,8 @@ class GroupAdmin(auth_admin.GroupAdmin):
         self.delete_queryset(request, Group.objects.filter(pk=obj.pk))
 
     def delete_queryset(self, request: HttpRequest, queryset: QuerySet[Group]) -> None:
-        affected = Coverage.objects.filter(groups__in=queryset).values_list("pk", flat=True)
+        affected = Coverage.objects.filter(groups__in=queryset)
         with ExitStack() as records:
-            for pk in sorted(set(affected)):
-                records.enter_context(access.recorded(pk, request.user))
+            for keys in access.batches(affected):
+                records.enter_context(access.recorded_together(keys, request.user))
             queryset.delete()
