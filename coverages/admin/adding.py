@@ -4,17 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from django import forms
-from django.conf import settings
-from django.http import HttpRequest, JsonResponse
 
 from ..models import Visibility
 from ..models.validators import validate_ncname, validate_text
 from ..raster.errors import NeedsCrs, Unavailable, Unusable
 from ..raster.remote import addresses
-from ..raster.sources.zarr.folder import is_store
 from ..raster.text import MAX_NAME
-from ..registration import Options, Outcome, Verdict, register, roots, uploads
-from ..registration.discovery import is_sidecar
+from ..registration import Options, Outcome, Verdict, register, uploads
 from ..registration.web import register_on_server
 from .reports import MAX_TOLD, complaint, remarks, reworded
 
@@ -35,7 +31,6 @@ _AS_THEY_ARE = (
     *("identifier", "title", "crs", "date_pattern"),
     *("resample", "grid_crs", "resolution", "replace", "watch", "cube"),
 )
-MAX_LISTED = 1000
 
 
 class _Files(forms.FileField):
@@ -177,35 +172,3 @@ class AddForm(forms.Form):
         if given["watch"]:
             raise Unusable("An upload never changes. Only a folder on the server can be watched.")
         return folder
-
-
-def _is_folder(path: Path) -> bool:
-    return path.is_dir() and not is_store(str(path))
-
-
-def browse(request: HttpRequest) -> JsonResponse:
-    """What an allowed folder holds; the allowed folders themselves at the top."""
-    try:
-        folder = roots.resolve(request.GET.get("folder", ""))
-        found = [
-            path
-            for path in folder.iterdir()
-            if not path.name.startswith(".") and not is_sidecar(path.name)
-        ]
-    except (Unusable, OSError):
-        folder, found = None, list(settings.ROOTS)
-    found = sorted(
-        (path for path in sorted(found)[:MAX_LISTED] if roots.is_allowed(path)),
-        key=lambda path: not _is_folder(path),
-    )
-    entries = [
-        {
-            "name": path.name if folder else str(path),
-            "path": str(path),
-            "is_folder": _is_folder(path),
-        }
-        for path in found
-    ]
-    if not folder:  # these are chosen, and then typed on
-        entries += [{"name": root, "path": root, "is_folder": False} for root in addresses.roots()]
-    return JsonResponse({"parent": folder and str(folder.parent), "entries": entries})

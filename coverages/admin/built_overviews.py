@@ -8,12 +8,12 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from ..catalogue import STAFF, Description
+from ..health import LARGE
 from ..models import Coverage
 from ..overviews import orders
 from ..raster.errors import Refusal
 from ..raster.overviews import levels
 from ..retrieval import describe
-from .health import LARGE
 from .reports import some
 
 MANY = 64  # files, which take long to open even if each has overviews

@@ -1,36 +1,26 @@
-from collections import defaultdict
-from os.path import basename
 from typing import Any
 
 from django import forms
-from django.conf import settings
-from django.contrib import admin, messages
+from django.contrib import admin
 from django.db import models
 from django.db.models import OuterRef, Prefetch, QuerySet, Subquery, Sum
-from django.http import HttpRequest, HttpResponse, JsonResponse
-from django.shortcuts import redirect, render
+from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 
 from .. import access, facts
-from ..catalogue import STAFF, Viewer
-from ..exports import jobs
-from ..models import Coverage, Field, Source, Visibility
-from ..raster.errors import Refusal, Unusable
-from ..raster.remote import addresses
-from ..raster.request import CoverageRequest
-from ..raster.text import byte_size, printable
-from ..registration import Outcome, origins, refresh
-from ..registration.sync import Sync
-from ..retrieval import Client, describe
-from .adding import AddForm, browse
+from ..catalogue import STAFF
+from ..health import states, worst
+from ..models import Coverage, Field, Source
+from ..raster.text import byte_size
+from ..retrieval import describe
+from .actions import export, publish, read_again, sync, unwatch, watch, withdraw
+from .add_page import add_view, browse
 from .base import ForCurators, ModelAdmin, TabularInline, never, site_of
 from .built_overviews import build_overviews, overviews_of, remove_overviews
 from .fields import FieldForm
 from .folders import move_view
-from .health import ailing, states, worst
 from .overview import files_of
-from .reports import announce, reworded, some
 
 _SAMPLE = 10  # files of a coverage that the list checks; its own page checks all
 
@@ -91,7 +81,7 @@ class CoverageAdmin(ForCurators, ModelAdmin):
     list_per_page = 50
     search_fields = ("identifier", "title", "abstract", "keywords")
     actions = (
-        *("publish", "withdraw", "sync", "watch", "unwatch", "read_again", "export"),
+        *(publish, withdraw, sync, watch, unwatch, read_again, export),
         *(build_overviews, remove_overviews),
     )
 
@@ -157,82 +147,6 @@ class CoverageAdmin(ForCurators, ModelAdmin):
             coverage.health = worst(found[row.pk] for row in coverage.sample)
         return page
 
-    @admin.action(description="Publish selected drafts")
-    def publish(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        published: dict[str, list[str]] = defaultdict(list)
-        left: dict[str, list[str]] = defaultdict(list)
-        for before in access.publish(selected, request.user):
-            outcome = published if before.visibility == Visibility.DRAFT else left
-            outcome[before.once_published].append(before.identifier)
-        self.message_user(request, f"{sum(map(len, published.values()))} published.")
-        cure = "To open one to everyone, set its visibility to Public on its own page."
-        if names := published.get(Visibility.RESTRICTED):
-            text = f"Published as restricted, to the chosen groups only: {some(names)}. {cure}"
-            self.message_user(request, text, messages.WARNING)
-        if names := left.get(Visibility.RESTRICTED):
-            text = f"{len(names)} left restricted, since only drafts are published: {some(names)}."
-            self.message_user(request, f"{text} {cure}", messages.WARNING)
-        if names := left.get(Visibility.PUBLIC):
-            self.message_user(request, f"{len(names)} already public: {some(names)}.")
-
-    @admin.action(description="Withdraw selected coverages")
-    def withdraw(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        count = access.withdraw(selected, request.user)
-        self.message_user(request, f"{count} withdrawn to drafts.")
-
-    @admin.action(description="Sync selected coverages with their folders")
-    def sync(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        sync = Sync()
-        announce(request, [outcome for each in selected for outcome in sync.coverage(each)])
-        self._warn_of_lacking_folders(request, selected)
-
-    @admin.action(description="Watch selected coverages")
-    def watch(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        for coverage in selected:
-            origins.watch(coverage)
-        self.message_user(request, f"{len(selected)} watched.")
-        self._warn_of_lacking_folders(request, selected)
-
-    @admin.action(description="Stop watching selected coverages")
-    def unwatch(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        for coverage in selected:
-            origins.unwatch(coverage)
-        self.message_user(request, f"{len(selected)} no longer watched.")
-
-    def _warn_of_lacking_folders(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        if names := [each.identifier for each in selected if origins.lacks_folder(each)]:
-            messages.warning(request, f"{some(names)}: {origins.NO_FOLDER}")
-
-    @admin.action(description="Read the source again")
-    def read_again(self, request: HttpRequest, selected: QuerySet[Coverage]) -> None:
-        count = 0
-        for coverage in selected:
-            damaged = ailing(Source.objects.filter(coverage=coverage)).get("damaged", ())
-            try:
-                was_read = refresh(coverage.pk, force=True)
-            except Unusable as problem:
-                messages.error(request, printable(f"{coverage}: {reworded(str(problem))}"))
-                continue
-            if names := [basename(each.path) for each in damaged]:  # only their headers were read
-                text = "It is unchanged since its cells failed to read. Requests will try it again."
-                messages.warning(request, f"{coverage}: {some(names)}: {text}")
-            else:
-                count += was_read
-        if count:
-            self.message_user(request, f"{count} read again. Your edits are kept.")
-
-    @admin.action(description="Export selected coverages")
-    def export(self, request: HttpRequest, selected: QuerySet[Coverage]) -> HttpResponse:
-        for coverage in selected:
-            try:
-                jobs.submit(
-                    CoverageRequest(coverage.identifier),
-                    Client(Viewer.of(request.user), site_of(request)),
-                )
-            except Refusal as refusal:
-                self.message_user(request, f"{coverage}: {refusal.text}", messages.ERROR)
-        return redirect("admin:coverages_export_changelist")
-
     def change_view(
         self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: Any = None
     ) -> HttpResponse:
@@ -252,42 +166,4 @@ class CoverageAdmin(ForCurators, ModelAdmin):
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None
     ) -> HttpResponse:
-        form = (
-            AddForm(request.POST, request.FILES)
-            if request.method == "POST"
-            else AddForm(initial=request.GET.dict())
-        )
-        outcomes = form.register() if form.is_valid() else []
-        if form.is_valid():
-            location = self._announce(request, outcomes)
-            # The upload's script would follow a redirect itself, and use up the messages.
-            return (
-                JsonResponse({"location": location})
-                if "X-Requested-With" in request.headers
-                else redirect(location)
-            )
-        context = {
-            "title": "Add a coverage",
-            "opts": self.opts,
-            "form": form,
-            "has_roots": bool(settings.ROOTS or addresses.roots()),
-        }
-        return render(
-            request,
-            "admin/coverages/coverage/add.html",
-            self.admin_site.each_context(request) | context,
-            status=form.status,
-        )
-
-    def _announce(self, request: HttpRequest, outcomes: list[Outcome]) -> str:
-        """Says what became of the files, and returns where to go next."""
-        if not outcomes:
-            self.message_user(request, "The folder is empty, and is watched for files.")
-            return reverse("admin:coverages_origin_changelist")
-        announce(request, outcomes)
-        identifier, *others = {outcome.identifier for outcome in outcomes if outcome.is_served}
-        if others:
-            return reverse("admin:coverages_coverage_changelist")
-        return reverse(
-            "admin:coverages_coverage_change", args=[Coverage.objects.get(identifier=identifier).pk]
-        )
+        return add_view(request)

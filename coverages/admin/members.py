@@ -9,12 +9,12 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.utils.html import format_html
 
+from ..health import STATES, ailing, states
 from ..models import Coverage, Source
 from ..raster.errors import Unusable
 from ..raster.text import byte_size, printable
 from ..registration.removing import remove_members
 from .base import ForCurators, ModelAdmin, never
-from .health import STATES, ailing, states
 from .reports import announce, some
 
 MAX_FILTERED = 30_000  # keys, which is about what SQLite takes in one query

@@ -3,10 +3,10 @@
 from os.path import dirname
 from typing import Any
 
+from ..health import advice, ailing
 from ..models import Coverage, Source
 from ..raster.text import printable
 from ..registration import origins
-from .health import advice, ailing
 from .reports import reworded, some
 
 _ADVISED_ON = 100  # files, the largest

@@ -1,15 +1,15 @@
-"""The state of a coverage's files, as a curator wants to know it."""
+"""The state of a coverage's files, as curators and visitors want to know it."""
 
 from collections.abc import Iterable, Sequence
 
 from django.db.models import QuerySet
 
-from .. import models
-from ..raster.errors import Unusable
-from ..raster.sources.source import NETCDF, ZARR, Source, Version
-from ..registration.stores import Held, Stores
-from ..registration.survey import Member, Survey
-from ..storage import copies
+from . import models
+from .raster.errors import Unusable
+from .raster.sources.source import NETCDF, ZARR, Source, Version
+from .registration.stores import Held, Stores
+from .registration.survey import Member, Survey
+from .storage import copies
 
 STATES = ("missing", "damaged", "changed", "unchecked", "fine")
 LARGE = 4096  # cells a side, from which a file's layout matters
