@@ -13,6 +13,7 @@ from .storage import copies
 
 STATES = ("missing", "damaged", "changed", "unchecked", "fine")
 LARGE = 4096  # cells a side, from which a file's layout matters
+_SAMPLE = 100  # files
 
 
 def worst(found: Iterable[str]) -> str:
@@ -33,6 +34,14 @@ def states(rows: Iterable[models.Source]) -> dict[int, str]:
         else:
             found[pk] = _state(source, Version(stamp, ()))
     return found
+
+
+def lacks_files(coverage: int) -> bool:
+    """Whether a file of that coverage is missing. Of very many, it looks at an even sample."""
+    rows = models.Source.objects.filter(coverage=coverage)
+    keys = list(rows.values_list("pk", flat=True))
+    sample = {*keys[:: len(keys) // _SAMPLE + 1], *keys[-1:]}
+    return "missing" in states(rows.filter(pk__in=sample)).values()
 
 
 def ailing(rows: QuerySet[models.Source]) -> dict[str, list[Member]]:
