@@ -1,46 +1,51 @@
-"""The `gridhouse` command: Django's management commands, on a database that is ready."""
+"""The `gridhouse` command."""
 
 import gc
+import io
 import os
+import signal
 import sys
+from tempfile import TemporaryDirectory
 
-import django
-from django.core.exceptions import ImproperlyConfigured
-from django.core.management import call_command, execute_from_command_line
-from django.db import OperationalError, connection
-from django.db.migrations.executor import MigrationExecutor
-
-from . import occupancy, startup
+from . import startup, usage
 
 _NEED_TABLES = {
-    *("serve", "add", "sync", "move", "overviews", "worker", "store"),
-    *("token", "createsuperuser", "changepassword", "shell"),
+    *("serve", "add", "list", "show", "edit", "remove", "sync", "move", "overviews"),
+    *("worker", "store", "token", "createsuperuser", "changepassword", "shell"),
 }
+_ONLY_PRINT = {"list", "show", "help", "version"}
+_HELP = {"-h", "--help"}
 
 
 def main() -> None:
-    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "wcsproject.settings")
+    command, *arguments = sys.argv[1:] or ["help"]
+    command = "help" if command in _HELP else command
+    options = set(arguments[: arguments.index("--")] if "--" in arguments else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks a letter
+    try:
+        if command in ("version", "--version") or "--version" in options:
+            print(usage.VERSION)
+        elif command == "help" and options <= _HELP:
+            print(usage.HELP)
+        elif command == "help" or options & _HELP:
+            with TemporaryDirectory() as scratch:  # since the settings make their data folder
+                os.environ["GRIDHOUSE_DATA"] = scratch
+                _run([sys.argv[0], command, *arguments], needs_tables=False)
+        else:
+            _run(sys.argv, needs_tables=command in _NEED_TABLES)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader has had enough, as `head` soon has
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0 if command in _ONLY_PRINT else 128 + signal.SIGPIPE)
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+
+
+def _run(argv: list[str], needs_tables: bool) -> None:
     # Or the collector goes through a large archive's many small objects again and again.
     gc.set_threshold(50_000)
-    try:
-        with startup.importing():
-            django.setup()
-        if _NEED_TABLES.intersection(sys.argv[1:2]) and not {"-h", "--help"}.intersection(sys.argv):
-            _migrate()
-        execute_from_command_line(sys.argv)
-    except ImproperlyConfigured as error:
-        sys.exit(str(error))
-    except OperationalError as error:
-        sys.exit(
-            f"The database cannot be used: {error}\n"
-            "Check GRIDHOUSE_DATABASE_URL and GRIDHOUSE_DATA."
-        )
-    except KeyboardInterrupt:
-        sys.exit(130)
+    with startup.importing():
+        from .management.running import run  # Django, which the usage does without
 
-
-def _migrate() -> None:
-    with occupancy.in_turn():
-        executor = MigrationExecutor(connection)
-        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
-            call_command("migrate", verbosity=0, interactive=False)
+    run(argv, needs_tables)

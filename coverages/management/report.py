@@ -5,8 +5,8 @@ from os.path import basename
 
 from django.core.management.base import OutputWrapper
 
-from ..raster.text import printable
 from ..registration import Outcome, Verdict
+from .base import one_line
 
 _ALWAYS_COUNTED = (Verdict.ADDED, Verdict.UNCHANGED, Verdict.REFUSED)
 MAX_LISTED = 30  # of the files to which nothing happened
@@ -14,7 +14,7 @@ MAX_LISTED = 30  # of the files to which nothing happened
 
 def write_report(stdout: OutputWrapper, outcomes: list[Outcome]) -> None:
     def say(label: str, text: str) -> None:
-        stdout.write(printable(f"{label:9} {text}"))
+        stdout.write(one_line(f"{label:9} {text}"))
 
     counts = Counter(outcome.verdict for outcome in outcomes)
     for verdict in Verdict:

@@ -3,19 +3,32 @@ from argparse import ArgumentParser
 from dataclasses import fields
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError
+from django.core.exceptions import ValidationError
+from django.core.management.base import CommandError
 
+from ...curating import groups_named
 from ...models import Visibility
 from ...raster.errors import Unavailable, Unusable
 from ...registration import Options, Verdict, register
+from ..base import BaseCommand
 from ..report import write_report
+
+
+def add_collection_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--collection", default="", metavar="NAME", help="put the coverages in this collection"
+    )
+    parser.add_argument(
+        "--collections-from-folders",
+        action="store_true",
+        help="make a collection of each folder in the given one",
+    )
 
 
 class Command(BaseCommand):
     help = (
         "Registers raster files, and those in folders, as coverages. The files stay where they are."
     )
-    requires_system_checks = ()
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
@@ -40,6 +53,17 @@ class Command(BaseCommand):
             "--date-pattern", default="", help="how a series' names are dated, such as %%Y%%m%%d"
         )
         parser.add_argument("--draft", action="store_true", help="do not publish yet")
+        parser.add_argument(
+            "--restricted", action="store_true", help="publish to staff and each --group only"
+        )
+        parser.add_argument(
+            "--group",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help="a group that may see it, which implies --restricted; repeat it for more",
+        )
+        add_collection_arguments(parser)
         parser.add_argument("--stack", action="store_true", help="join the files as fields")
         parser.add_argument(
             "--resample",
@@ -60,9 +84,18 @@ class Command(BaseCommand):
         )
 
     def handle(self, *args: Any, **given: Any) -> None:
+        try:
+            groups = [group.pk for group in groups_named(given["group"])]
+        except ValidationError as error:
+            raise CommandError(error.messages[0]) from None
+        is_restricted = given["restricted"] or bool(groups)
+        if given["draft"] and is_restricted and not groups:
+            raise CommandError("Name a --group for the draft, or leave out --draft.")
+        published = Visibility.RESTRICTED if is_restricted else Visibility.PUBLIC
         options = Options(
             identifier=given["id"],
-            visibility=Visibility.DRAFT if given["draft"] else Visibility.PUBLIC,
+            visibility=Visibility.DRAFT if given["draft"] else published,
+            groups=groups,
             **{field.name: given[field.name] for field in fields(Options) if field.name in given},
         )
         self._shown = 0.0

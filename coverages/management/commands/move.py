@@ -1,16 +1,16 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import CommandError
 
 from ...raster.errors import Unusable
 from ...raster.text import printable
 from ...registration.move import move
+from ..base import BaseCommand
 
 
 class Command(BaseCommand):
     help = "Points coverages at files that you have moved or copied. It moves no file itself."
-    requires_system_checks = ()
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(

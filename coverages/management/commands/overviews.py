@@ -2,18 +2,18 @@ import time
 from argparse import ArgumentParser
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import CommandError
 
 from ... import catalogue
 from ...catalogue import STAFF, Description
 from ...overviews import orders
 from ...raster.errors import Refusal
 from ...retrieval import describe
+from ..base import BaseCommand
 
 
 class Command(BaseCommand):
     help = "Has a worker build overviews, which make scaled requests quick."
-    requires_system_checks = ()
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("identifiers", nargs="+", metavar="ID", help="a coverage")

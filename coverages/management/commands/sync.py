@@ -1,18 +1,18 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import CommandError
 
 from ...models import Coverage, Origin, Source, Watch
 from ...raster.errors import Unusable
 from ...registration import origins
 from ...registration.sync import Sync
+from ..base import BaseCommand
 from ..report import write_report
 
 
 class Command(BaseCommand):
     help = "Takes in new files, reads changed ones again and drops those that have vanished."
-    requires_system_checks = ()
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(

@@ -2,9 +2,10 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import CommandError
 from django.db import DatabaseError
 
+from coverages.management.base import BaseCommand
 from coverages.raster.errors import Unavailable
 from coverages.raster.text import byte_size
 
@@ -13,7 +14,6 @@ from ...backup.saving import save
 
 class Command(BaseCommand):
     help = "Writes the catalogue, uploads and key to one file. It is safe while serving."
-    requires_system_checks = ()
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("file", metavar="FILE", type=Path)

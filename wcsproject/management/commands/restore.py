@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from django.conf import settings
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import CommandError
 from django.db import DatabaseError, connection
 
+from coverages.management.base import BaseCommand
 from coverages.models import Coverage
 from coverages.raster.errors import Unavailable
 
@@ -17,7 +18,6 @@ from ...backup.restoring import restore
 
 class Command(BaseCommand):
     help = "Replaces the catalogue, uploads and key with a backup's. Stop every server first."
-    requires_system_checks = ()
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("file", metavar="FILE", type=Path)

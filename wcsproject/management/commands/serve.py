@@ -10,11 +10,13 @@ from urllib.parse import quote
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.management import call_command
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import CommandError
 from django.db import IntegrityError
 from django.db.models import Q
 
 from coverages.demo.island import add_demo
+from coverages.management.base import BaseCommand
+from coverages.management.commands.add import add_collection_arguments
 from coverages.models import Coverage, Queue, Visibility, Watch
 from coverages.raster.errors import Unusable
 from coverages.raster.remote import addresses
@@ -48,11 +50,14 @@ class Command(BaseCommand):
         parser.add_argument(
             "--watch", action="store_true", help="keep up with changes in the given folders"
         )
+        add_collection_arguments(parser)
         parser.add_argument("--no-worker", action="store_true", help="start no Celery workers")
 
     def handle(self, *args: Any, **options: Any) -> None:
         if options["watch"] and not options["paths"]:
             raise CommandError("Name the folders to watch. Those named before are still watched.")
+        if (options["collection"] or options["collections_from_folders"]) and not options["paths"]:
+            raise CommandError("Name the files or folders to put in collections.")
         paths = [path for path in options["paths"] if _may_exist(path)]
         for missing in [path for path in options["paths"] if path not in paths]:
             if not Coverage.objects.exists():
@@ -68,6 +73,9 @@ class Command(BaseCommand):
                 paths = [path for path in paths if not _is_watched(path)]
             if paths:
                 flags = ["--watch"] if options["watch"] else []
+                flags.append(f"--collection={options['collection']}")
+                if options["collections_from_folders"]:
+                    flags.append("--collections-from-folders")
                 on_disk = [path for path in paths if not addresses.is_address(path)]
                 remote = [path for path in paths if addresses.is_address(path)]
                 for batch in filter(None, (on_disk, remote)):

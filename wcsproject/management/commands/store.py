@@ -1,14 +1,16 @@
 from typing import Any
 
-from django.core.management.base import BaseCommand, CommandError
+from django.core.management.base import CommandError
 
 from coverages import storage
+from coverages.management.base import BaseCommand
 from coverages.raster.errors import Unavailable
 from coverages.storage.transition import bring_in
 
 
 class Command(BaseCommand):
     help = "Brings this machine's uploads, results and overviews into GRIDHOUSE_STORAGE_URL."
+    requires_system_checks = "__all__"
 
     def handle(self, *args: Any, **options: Any) -> None:
         if not storage.has_bucket():

@@ -1,8 +1,7 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from typing import Any
 
-from django.core.management.base import BaseCommand
-
+from coverages.management.base import BaseCommand
 from coverages.models import Queue
 
 from ... import checks
