@@ -52,7 +52,7 @@ def viewer_of(request: HttpRequest) -> Viewer:
 
 
 def session_user(request: HttpRequest) -> Any:
-    """The user who is signed in to the admin; /wcs runs without the session middleware."""
+    """The user who is signed in; /wcs runs without the session middleware."""
     if not hasattr(request, "session"):
         store = import_module(settings.SESSION_ENGINE).SessionStore
         request.session = store(request.COOKIES.get(settings.SESSION_COOKIE_NAME))

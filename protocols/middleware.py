@@ -18,7 +18,8 @@ from .ows.body import TOO_LARGE
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
 _PUBLIC_PATHS = (*endpoint.PATHS, "/api/", "/crs/", "/healthz")
-_JOB_ID = re.compile(r"(?<=[0-9a-f]{8})-[0-9a-f-]{27}")  # the whole id would open the job
+# A job's whole id would open the job, and a link for choosing a password the account.
+_SECRET = re.compile(r"(?<=[0-9a-f]{8})-[0-9a-f-]{27}|(?<=/accounts/reset/).+")
 
 
 def log_requests(get_response: Handler) -> Handler:
@@ -31,7 +32,7 @@ def log_requests(get_response: Handler) -> Handler:
         sent = 0 if request.method == "HEAD" else int(size)
         traffic.count(operation, path, response.status_code, sent, seconds)
         if path not in endpoint.PATHS:
-            path = _JOB_ID.sub("", quote(path[:200]))
+            path = _SECRET.sub("", quote(path[:200]))
         # Straight to the stream: the logging module would add a tenth to a small request.
         sys.stderr.write(
             f"{_timestamp(int(time.time()))} INFO {request.method} {path} operation={operation}"

@@ -1,7 +1,8 @@
-"""Failed logins are throttled, across every process."""
+"""Failed logins are throttled, across every process and both forms."""
 
 from collections.abc import Callable
 from datetime import timedelta
+from unicodedata import normalize
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
@@ -16,13 +17,20 @@ PER_USER, PER_ADDRESS = 5, 30  # both from one address, so that nobody can lock 
 View = Callable[[HttpRequest], HttpResponse]
 
 
-def throttled(login: View) -> View:
+def _too_many(request: HttpRequest) -> HttpResponse:
+    context = {"minutes": MINUTES, "title": "Too many failed logins"}
+    return render(request, "admin/throttled.html", context, status=429)
+
+
+def throttled(login: View, refuse: View = _too_many) -> View:
+    """`login` must redirect a POST only when its password is right."""
+
     def view(request: HttpRequest) -> HttpResponse:
         if request.method != "POST":
             return login(request)
         address, username = (
             request.META.get("REMOTE_ADDR", "")[:64],
-            printable(request.POST.get("username", "")).strip()[:150],
+            normalize("NFKC", printable(request.POST.get("username", "")).strip()[:150])[:150],
         )
         FailedLogin.objects.filter(time__lt=timezone.now() - timedelta(minutes=MINUTES)).delete()
         # Counted before it is tried, so that a burst cannot slip through.
@@ -33,12 +41,7 @@ def throttled(login: View) -> View:
             or from_here.filter(username=username).count() > PER_USER
         ):
             attempt.delete()
-            response = render(
-                request,
-                "admin/throttled.html",
-                {"minutes": MINUTES, "title": "Too many failed logins"},
-                status=429,
-            )
+            response = refuse(request)
             response["Retry-After"] = MINUTES * 60
             return response
         response = login(request)

@@ -2,7 +2,7 @@ from django.urls import path
 
 from coverages.previews import LARGE, SMALL
 
-from . import coverage, home, pictures, views
+from . import account, coverage, home, jobs, pictures, signing_in, views
 
 urlpatterns = [
     path("", home.home, name="home"),
@@ -14,4 +14,19 @@ urlpatterns = [
     path(
         "coverages/<str:identifier>/thumbnail.png", pictures.picture, {"side": SMALL}, "thumbnail"
     ),
+    path("exports/", jobs.job_list, name="jobs"),
+    path("exports/<uuid:pk>/", jobs.job, name="job"),
+    path("exports/<uuid:pk>/cancel/", jobs.cancel, name="cancel-job"),
+    path("accounts/", account.account, name="account"),
+    path("accounts/login/", signing_in.sign_in, name="login"),
+    path("accounts/logout/", signing_in.SignOut.as_view(), name="logout"),
+    path("accounts/password/", signing_in.ChangePassword.as_view(), name="password_change"),
+    path(
+        "accounts/reset/<uidb64>/<token>/",
+        signing_in.ChoosePassword.as_view(),
+        name="password_reset_confirm",
+    ),
+    path("accounts/tokens/", account.make_token, name="tokens"),
+    path("accounts/tokens/<int:pk>/rename/", account.rename_token, name="rename-token"),
+    path("accounts/tokens/<int:pk>/revoke/", account.revoke_token, name="revoke-token"),
 ]

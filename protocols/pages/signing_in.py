@@ -1,0 +1,76 @@
+"""Signing in and out, and passwords: Django's own views, on our pages."""
+
+from typing import Any
+
+from django.contrib.auth import forms, views
+from django.contrib.messages.views import SuccessMessageMixin
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse_lazy
+from django.views.generic.base import TemplateResponseMixin
+
+from coverages.admin.login import MINUTES, throttled
+
+from .base import show
+
+
+class OnOurPage(TemplateResponseMixin):
+    page: str
+
+    def render_to_response(self, context: dict[str, Any], **more: Any) -> HttpResponse:
+        return show(self.request, self.page, context)
+
+
+class SignInForm(forms.AuthenticationForm):
+    error_messages = forms.AuthenticationForm.error_messages | {
+        "invalid_login": "That user name and password do not match. Capitals matter in both."
+    }
+
+
+class SignIn(OnOurPage, views.LoginView):
+    page = "login"
+    form_class = SignInForm
+    next_page = "account"
+
+
+class SignOut(views.LogoutView):
+    next_page = "home"
+    http_method_names = ["get", "post"]  # noqa: RUF012
+
+    def get(self, request: HttpRequest, *arguments: Any, **more: Any) -> HttpResponse:
+        """A link must not sign anyone out, so it only leads to the button."""
+        return redirect("account" if request.user.is_authenticated else "home")
+
+
+class SetsPassword(OnOurPage, SuccessMessageMixin):  # type: ignore[type-arg]
+    page = "password"
+    success_url: Any = reverse_lazy("account")
+    success_message = "Your password is set."
+
+    def render_to_response(self, context: dict[str, Any], **more: Any) -> HttpResponse:
+        if form := context.get("form"):
+            form.fields["new_password1"].help_text = "At least 8 characters, and not a common one."
+            form.fields["new_password2"].label = "The same again"
+            form.fields["new_password2"].help_text = ""
+        return super().render_to_response(context)
+
+
+class ChangePassword(SetsPassword, views.PasswordChangeView):
+    pass
+
+
+class ChoosePassword(SetsPassword, views.PasswordResetConfirmView):
+    """From a link that a curator hands over, since the service sends no mail."""
+
+    post_reset_login = True
+
+
+def _too_many(request: HttpRequest) -> HttpResponse:
+    context = {
+        "heading": "Too many attempts",
+        "problem": f"Signing in has failed too often from here. Try again in {MINUTES} minutes.",
+    }
+    return show(request, "problem", context, 429)
+
+
+sign_in = throttled(SignIn.as_view(), _too_many)
