@@ -23,6 +23,7 @@ from .ows import ranges
 from .ows.body import Element, name_of, parse_xml, read_body
 from .ows.errors import error_response, syntax_error
 from .ows.kvp import Kvp
+from .pages.errors import failed_download, page_or
 from .soap import envelope
 from .soap.wsdl import describe_endpoint
 from .wcs1 import documents as wcs1_documents
@@ -49,6 +50,7 @@ Operation = (
 )
 
 _OPENS_ENVELOPE = re.compile(r"<([^\s<>:]+:)?Envelope\b")
+_IS_DOWNLOAD = re.compile(r"(^|[&?])request=GetCoverage\b", re.IGNORECASE)
 
 
 def serve(request: HttpRequest) -> HttpResponseBase:
@@ -58,14 +60,14 @@ def serve(request: HttpRequest) -> HttpResponseBase:
     try:
         response = exchange.answer()
     except Refusal as refusal:
-        response = exchange.refuse(refusal)
+        response = exchange.fail(refusal)
     except envelope.ProtocolFault as fault:
         response = fault.response
     except outage.ERRORS as error:
-        response = exchange.refuse(outage.refusal_for(error))
+        response = exchange.fail(outage.refusal_for(error))
     except Exception:
         logger.exception("A request failed")
-        response = exchange.refuse(
+        response = exchange.fail(
             Refusal(
                 "NoApplicableCode",
                 "The request failed unexpectedly. The server's log has the cause.",
@@ -88,6 +90,12 @@ class _Exchange:
     @property
     def _is_soap(self) -> bool:
         return self.refuse is envelope.fault_response
+
+    def fail(self, refusal: Refusal) -> HttpResponseBase:
+        request, report = self._request, self.refuse(refusal)
+        if not _IS_DOWNLOAD.search(request.META.get("QUERY_STRING", "")):
+            return report
+        return page_or(report, request, partial(failed_download, request, refusal))
 
     def answer(self) -> HttpResponseBase:
         request = self._request

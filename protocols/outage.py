@@ -6,11 +6,11 @@ from collections.abc import Callable
 from django.db import InterfaceError, OperationalError, connection
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.http.response import HttpResponseBase
-from django.template.loader import render_to_string
 
 from coverages.raster.errors import Refusal
 
 from .ows.errors import HEADERS
+from .pages.errors import bare, is_navigation
 
 logger = logging.getLogger(__name__)
 
@@ -41,10 +41,7 @@ class AnswerOutages:
 
 def _unavailable(request: HttpRequest, error: Exception) -> HttpResponse:
     refusal = refusal_for(error)
-    headers = HEADERS[503] | {"Cache-Control": "no-store"}
-    if request.path_info.startswith("/api/"):
+    if request.path_info.startswith("/api/") and not is_navigation(request):
         body = {"code": refusal.code, "locator": None, "detail": refusal.text}
-        return JsonResponse(body, status=503, headers=headers)
-    # Without the request, whose user would be looked up in the database.
-    page = render_to_string("pages/problem.html", {"problem": refusal.text})
-    return HttpResponse(page, status=503, headers=headers)
+        return JsonResponse(body, status=503, headers=HEADERS[503] | {"Cache-Control": "no-store"})
+    return bare(refusal.text, 503)

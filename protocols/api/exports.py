@@ -4,7 +4,6 @@ import json
 from typing import Any
 
 from django.db.models import QuerySet
-from django.db.models.functions import Now
 from django.http import HttpResponse, JsonResponse
 from django.http.response import HttpResponseBase
 from drf_spectacular.types import OpenApiTypes
@@ -17,16 +16,17 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.viewsets import GenericViewSet
 
-from coverages import catalogue
 from coverages.catalogue import Viewer
-from coverages.exports import jobs
-from coverages.models import Export, Queue, Status
+from coverages.exports import finding, jobs
+from coverages.models import Export, Status
 from coverages.raster.errors import Refusal
 from coverages.raster.text import printable
 
 from ..client import client_of, site_of
 from ..ows import processing
 from ..ows.kvp import MAX_PAIRS, Kvp
+from ..pages.errors import page_or
+from ..pages.jobs import no_result
 from ..wcs2.kvp import decode_get_coverage
 from ..wcs2.operations import TIFF_PARAMETERS
 from .downloads import download
@@ -158,31 +158,30 @@ class ExportViews(GenericViewSet[Export]):
     lookup_value_converter = "uuid"
 
     def get_queryset(self) -> QuerySet[Export]:
-        return (
-            Export.objects.filter(queue=Queue.EXPORTS, builds_overviews=False)
-            .exclude(expires__lt=Now())
-            .select_related("coverage")
-        )
+        return finding.unexpired()
 
     def get_serializer_context(self) -> dict[str, Any]:
         return {"site": site_of(self.request) if self.request else ""}
 
     def get_object(self) -> Export:
-        job = self.get_queryset().filter(pk=self.kwargs["pk"]).first()
-        if job is None or not catalogue.current().shows(job, Viewer.of(self.request.user)):
+        job = finding.find(self.kwargs["pk"], Viewer.of(self.request.user))
+        if job is None:
             raise NotFound("There is no such job. It may have expired.")
-        return jobs.check_result(job)
+        return job
+
+    def handle_exception(self, error: Exception) -> Any:
+        answer = super().handle_exception(error)
+        if self.action != "result":
+            return answer
+        request = self.request._request
+        return page_or(answer, request, lambda: no_result(request, self.kwargs["pk"], error))
 
     def list(self, request: Request) -> Response:
         """Your own jobs, newest first."""
-        viewer, offering = Viewer.of(request.user), catalogue.current()
+        viewer = Viewer.of(request.user)
         if viewer.user is None:
             raise NotAuthenticated("Only signed-in users list jobs. Send a token.")
-        shown: Any = [
-            jobs.check_result(job)
-            for job in self.get_queryset().filter(owner=viewer.user)
-            if offering.shows(job, viewer)
-        ]
+        shown: Any = finding.own(viewer)
         return self.get_paginated_response(
             self.get_serializer(self.paginate_queryset(shown), many=True).data
         )

@@ -1,7 +1,8 @@
 from django.urls import path
-from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
+from drf_spectacular.views import SpectacularAPIView
 from rest_framework.routers import SimpleRouter
 
+from ..pages.reference import reference
 from .coverages import CoverageViews
 from .exports import ExportViews
 from .overviews import OverviewsView
@@ -12,8 +13,8 @@ router.register("coverages", CoverageViews, "api-coverage")
 router.register("exports", ExportViews, "api-export")
 
 urlpatterns = [
-    path("", SpectacularSwaggerView.as_view(), name="api"),
-    path("docs/", SpectacularSwaggerView.as_view()),
+    path("", reference, name="api"),
+    path("docs/", reference),
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
     path("coverages/<str:pk>/overviews/", OverviewsView.as_view(), name="api-overviews"),
     path("coverages/<str:pk>/statistics/", StatisticsView.as_view(), name="api-statistics"),

@@ -13,6 +13,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from coverages import catalogue
 from coverages.raster.errors import Refusal
+from coverages.raster.text import printable
 
 from ..client import client_of
 from ..ows.errors import HEADERS, STATUS, shortened
@@ -55,13 +56,14 @@ def show(
     return response
 
 
-def show_refusal(request: HttpRequest, refusal: Refusal, **context: Any) -> HttpResponse:
+def show_refusal(request: HttpRequest, refusal: Refusal, heading: str = "") -> HttpResponse:
     status = STATUS[refusal.code]
     if refusal.code == "NoSuchCoverage":
-        name = shortened(refusal.locator or "")
+        name = printable(shortened(refusal.locator or ""))
         response = show(request, "no_coverage", {"identifier": name}, status)
     else:
-        response = show(request, "problem", {"problem": shortened(refusal.text), **context}, status)
+        context = {"heading": heading, "problem": printable(shortened(refusal.text))}
+        response = show(request, "problem", context, status)
     for name, value in HEADERS.get(status, {}).items():
         response[name] = value
     return response

@@ -3,7 +3,7 @@
 import { remember } from "./jobs.js";
 
 const panel = document.getElementById("job");
-const { id, coverage, format, created, status, address } = panel.dataset;
+const { id, coverage, format, created, status, address, page } = panel.dataset;
 remember({ id, coverage, format, created });
 
 async function follow() {
@@ -27,4 +27,4 @@ async function follow() {
 
 const isOpen = (status) => ["accepted", "running"].includes(status);
 
-if (isOpen(status)) follow().then(() => location.reload());
+if (isOpen(status)) follow().then(() => (location.pathname === page ? location.reload() : location.replace(page)));
