@@ -2,6 +2,7 @@
 
 import json
 import random
+from functools import partial
 from http.client import HTTPConnection
 
 import numpy as np
@@ -35,15 +36,17 @@ def geojson(ring):
     return json.dumps({"type": "Polygon", "coordinates": [ring]})
 
 
-def timed(connection, spell):
+def anywhere(spell):
     west = data.WEST + random.randrange(data.SIDE - SIZE) * data.CELL
     north = data.NORTH - random.randrange(data.SIDE - SIZE) * data.CELL
     side = SIZE * data.CELL
     content = trim("E", west, west + side) + trim("N", north - side, north)
     if spell:
         content += tag("Extension", tag("cutline", spell(border(west, north))))
-    body = get_coverage(content, "dem").encode()
+    return get_coverage(content, "dem").encode()
 
+
+def timed(connection, body):
     def fetch():
         connection.request("POST", "/wcs", body)
         response = connection.getresponse()
@@ -53,17 +56,19 @@ def timed(connection, spell):
 
 
 def main():
-    heading("Chunks", "Trim, ms", "With WKT, ms", "Ratio", "With GeoJSON, ms", "Ratio")
+    heading("Chunks", "Trim, ms", "WKT", "GeoJSON", "The same GeoJSON again")
     for name, cache_mb in (("In the cache", 512), ("Decoded", 8)):
         with gridhouse() as server:
             server.environment["GDAL_CACHEMAX"] = str(cache_mb)
             server.serve(data.dem())
             connection = HTTPConnection(server.url.removeprefix("http://"))
-            cases = [lambda s=each, c=connection: timed(c, s) for each in (None, wkt, geojson)]
+            cases = [
+                *(lambda s=s, c=connection: timed(c, anywhere(s)) for s in (None, wkt, geojson)),
+                partial(timed, connection, anywhere(geojson)),
+            ]
             medians(*cases, times=TURNS)  # to fill the cache
             plain, *cut = medians(*cases, times=TURNS)
-            figures = (text for each in cut for text in (f"{each:.1f}", f"{each / plain:.2f}"))
-            row(name, f"{plain:.1f}", *figures)
+            row(name, f"{plain:.1f}", *(f"**{each / plain:.2f}**" for each in cut))
 
 
 if __name__ == "__main__":

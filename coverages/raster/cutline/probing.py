@@ -3,6 +3,8 @@
 That is so on a curvilinear grid, and across a pole, a map's cut or the rim of the globe.
 """
 
+from copy import copy
+
 import numpy as np
 import shapely
 
@@ -30,6 +32,7 @@ class Prober:
             self._centres = rows[order], cols[order], x[order], y[order]
 
     def runs(self, polygon: shapely.Geometry) -> Runs:
+        polygon = copy(polygon)  # threads share the original, and cannot share a prepared one
         shapely.prepare(polygon)
         return self._on_mesh(polygon) if self._grid.is_curvilinear else self._by_halving(polygon)
 

@@ -1,6 +1,7 @@
 """A cutline's text, in WKT or GeoJSON, as features in a CRS."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import orjson
@@ -13,6 +14,8 @@ from ..geometry.projection import transformer
 from ..request import Cutline
 from .polygons import MAX_RINGS, MAX_VERTICES, TOO_LARGE, Builder
 from .wkt import BadShape, read_wkt
+
+KEPT_TEXT = 2**20  # characters
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ def read_shapes(
     cutline: Cutline, grid: Grid, subsetting_crs: str | None = None, *, points: bool = False
 ) -> Shapes:
     """For a coverage on `grid`. Refuses whatever is not valid polygons or, if allowed, points."""
+    read = _read_once if len(cutline.text) <= KEPT_TEXT else _read
+    return read(cutline, grid, subsetting_crs, points)
+
+
+def _read(cutline: Cutline, grid: Grid, subsetting_crs: str | None, points: bool) -> Shapes:
     name = "clip" if cutline.is_clip else "cutline"
     try:
         document, stated = _document(cutline.text)
@@ -44,6 +52,9 @@ def read_shapes(
     except BadShape as error:
         raise Refusal("InvalidParameterValue", f"The {name} is unusable. {error}", name) from None
     return Shapes(tuple(built), crs, builder.vertices)
+
+
+_read_once = lru_cache(maxsize=8)(_read)  # a district is asked for again, by field and date
 
 
 def _document(text: str) -> tuple[dict[str, Any], list[str]]:
