@@ -8,7 +8,9 @@ from .validators import validate_text
 class Collection(models.Model):
     """Coverages that belong together. It has no say in who sees them."""
 
-    name = models.CharField(max_length=200, unique=True, validators=[validate_text])
+    MAX_NAME = 200
+
+    name = models.CharField(max_length=MAX_NAME, unique=True, validators=[validate_text])
     abstract = models.TextField(blank=True, validators=[validate_text])
 
     class Meta:

@@ -27,7 +27,7 @@ def by_suffix(coverage: Coverage) -> dict[str, Coverage]:
 
 
 def new_sibling(main: Coverage, suffix: str) -> Coverage:
-    inherited = ("visibility", "publish_as", "is_series", "is_mosaic", "is_stack")
+    inherited = ("visibility", "publish_as", "collection", "is_series", "is_mosaic", "is_stack")
     own = ("identifier", "title", "native_format", "siblings", "listing")
     return Coverage(
         identifier=unique(ncname(f"{main.identifier}_{suffix}", "coverage"), TakenIdentifiers()),

@@ -1,12 +1,14 @@
 """How files are to be registered, and what a coverage remembers of that."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from django.contrib.auth.models import Group
 from django.core.exceptions import ValidationError
 
-from ..models import Coverage, Visibility
+from ..models import Collection, Coverage, Visibility
 from ..raster.encoders import NETCDF, find_format
 from ..raster.errors import Refusal, Unusable
 from ..raster.geometry.crs import identify
@@ -39,19 +41,44 @@ class Options:
     watch: bool = False
     cube: bool = False
     converts: bool = True  # `cube` applies even to a coverage that has GDAL's fields already
+    groups: Sequence[int] = ()  # the keys of those that may see a new coverage
+    collection: str = ""
+    collections_from_folders: bool = False
 
     @property
     def joins(self) -> bool:
         return self.series or self.mosaic or self.stack or bool(self.resample)
+
+    def new_coverage(self, identifier: str, title: str) -> Coverage:
+        """Not saved yet. Once it is, `admit_groups` opens it to them."""
+        is_restricted_draft = self.groups and self.visibility == Visibility.DRAFT
+        return Coverage(
+            identifier=identifier,
+            title=title,
+            visibility=self.visibility,
+            publish_as=Visibility.RESTRICTED if is_restricted_draft else "",
+            native_format="",
+        )
+
+    def admit_groups(self, coverage: Coverage) -> None:
+        if self.groups:  # a folder may remember one that has been deleted
+            coverage.groups.set(Group.objects.filter(pk__in=self.groups))
 
     def checked(self) -> dict[str, Any]:
         """Those that were given, as a coverage remembers them."""
         given = {name: value for name in _REMEMBERED if (value := getattr(self, name))}
         if self.cube:
             given["grib"] = Reading.CUBE
+        if self.groups and self.visibility == Visibility.PUBLIC:
+            raise Unusable("A public coverage is open to everyone. Restrict it, or name no group.")
+        columns = {
+            "identifier": Coverage._meta.get_field("identifier"),
+            "title": Coverage._meta.get_field("title"),
+            "collection": Collection._meta.get_field("name"),
+        }
         try:
-            for name in given.keys() & {"identifier", "title"}:
-                getattr(Coverage, name).field.run_validators(given[name])
+            for name, column in columns.items():
+                column.run_validators(getattr(self, name))
             if self.native_format:
                 given["native_format"] = find_format(self.native_format).media_type
             if self.resample:

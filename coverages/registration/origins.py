@@ -7,14 +7,14 @@ from pathlib import Path
 from django.conf import settings
 from django.db import transaction
 
-from ..models import Coverage, Origin, Sighting, Source, Watch
+from ..models import Coverage, Origin, Sighting, Source, Visibility, Watch
 from ..raster.sources.names import grid_header
 from ..raster.sources.zarr.folder import is_store
 from .discovery import spelled
 from .options import Options
 from .outcome import Outcome, Verdict
 
-_FOR_SINGLE_FILES = ("title", "crs", "native_format", "visibility", "cube")
+_FOR_SINGLE_FILES = ("title", "crs", "native_format", "visibility", "cube", "groups")
 NO_FOLDER = "It remembers no folder, so it gains no files. Add their folder to it once."
 BATCH = 500
 
@@ -94,6 +94,11 @@ def _note(coverage: Coverage | None, folder: str, options: Options) -> Origin:
         # Public is also what a command that says nothing asks for, so it lifts no earlier choice.
         if origin.pk and given["visibility"] == Options.visibility:
             del given["visibility"]
+        if options.collection or options.collections_from_folders:
+            given["collection"] = options.collection
+            given["collections_from_folders"] = options.collections_from_folders
+        if given.get("visibility") == Visibility.RESTRICTED:  # to these groups, even if none
+            given["groups"] = options.groups
         origin.options |= given
     origin.save()
     return origin

@@ -1,12 +1,15 @@
 """Registering files as coverages: one by one, or joined."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..models import Coverage, Visibility
 from ..raster.errors import Unusable
 from ..raster.remote.addresses import is_remote
 from . import origins
+from .collecting import collect
 from .discovery import files_in
 from .files import File, Progress, scan_files
 from .listings import is_listing
@@ -45,7 +48,25 @@ def register_files(
     if options.is_strict:
         raise_first(outcomes)
     origins.remember(paths, options, outcomes)
-    return outcomes
+    collect(paths, options, outcomes)
+    return _noting_other_access(options, outcomes)
+
+
+def _noting_other_access(options: Options, outcomes: list[Outcome]) -> list[Outcome]:
+    """Adding never changes who sees a coverage that exists, which must not pass in silence."""
+    if options.visibility != Visibility.RESTRICTED and not options.groups:
+        return outcomes
+    alike = Coverage.objects.filter(visibility=options.visibility)
+    for group in options.groups:
+        alike = alike.filter(groups=group)
+    as_asked = set(alike.values_list("identifier", flat=True))
+    note = "Its coverage exists already, and keeps the access that it had."
+    return [
+        replace(each, notes=(*each.notes, note))
+        if each.is_served and each.identifier not in as_asked
+        else each
+        for each in outcomes
+    ]
 
 
 def _one_by_one(

@@ -1,7 +1,6 @@
 """A coverage for each raster in each file."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +46,8 @@ def add_separately(
         ]
         for coverage, before in zip(known, readings, strict=True):
             if coverage.options.get("grib") != before:
-                outcomes += _other_cubes(file, coverage, options)
+                # Its fields have become the file's first cube, and others serve the rest.
+                outcomes += add_beside(coverage, scan_file(file, coverage.options)[1:])
         return outcomes
     refuse_taken(options.identifier)
     if isinstance(scans, Unusable):
@@ -57,13 +57,13 @@ def add_separately(
         return [_create(scan, scan is scans[0], options, given) for scan in scans]
 
 
-def _other_cubes(file: File, coverage: Coverage, options: Options) -> list[Outcome]:
-    """A coverage of GDAL's fields has become its file's first cube. These serve the rest."""
+def add_beside(coverage: Coverage, scans: list[Scan]) -> list[Outcome]:
+    """Coverages for further rasters of its file, with its access and collection."""
     given = {name: coverage.options[name] for name in coverage.options.keys() & _OF_READING}
-    options = replace(options, identifier=coverage.identifier, visibility=coverage.visibility)
-    outcomes = [_create(scan, False, options, given) for scan in scan_file(file, given)[1:]]
+    options = Options(identifier=coverage.identifier, visibility=coverage.visibility)
+    outcomes = [_create(scan, False, options, given) for scan in scans]
     for other in Coverage.objects.filter(identifier__in=[each.identifier for each in outcomes]):
-        other.publish_as = coverage.publish_as
+        other.publish_as, other.collection = coverage.publish_as, coverage.collection
         other.save()
         other.groups.set(coverage.groups.all())
     return outcomes
@@ -124,18 +124,14 @@ def _create(scan: Scan, is_first: bool, options: Options, given: dict[str, Any])
     )
     if not is_first:
         name, title = ncname(f"{name}_{scan.suffix}", "coverage"), f"{title} ({scan.suffix[:40]})"
-    coverage = Coverage(
-        identifier=unique(name, rows.TakenIdentifiers()),
-        title=title,
-        visibility=options.visibility,
-        native_format="",
-    )
+    coverage = options.new_coverage(unique(name, rows.TakenIdentifiers()), title)
     for key, value in changes_for(coverage, given).items():
         setattr(coverage, key, value)
     joined = join(Rules(), [scan])
     if joined.problems:
         raise joined.problems[path]
     rows.save(coverage, joined, scan)
+    options.admit_groups(coverage)
     return Outcome(path, Verdict.ADDED, coverage.identifier, notes=scan.notes)
 
 

@@ -12,6 +12,7 @@ from ..raster.remote.addresses import is_remote
 from ..storage import copies
 from . import members, origins
 from .candidates import can_gain, files_of, list_prefixes, new_files
+from .collecting import name_for
 from .discovery import RASTERS
 from .members import File
 from .missing import unanswered, vanished
@@ -141,7 +142,10 @@ class Sync:
         versions = self._to_read(new_files(origin, own, served, outcomes), sightings, outcomes)
         options = Options(**origin.options, fence=origin.fence)
         for path in versions:
-            added = _register_single(path, options)
+            name = name_for(path, {origin.folder}, options)
+            added = _register_single(
+                path, replace(options, collection=name, collections_from_folders=False)
+            )
             self._note(None, {path: versions[path]}, added)
             if any(each.verdict == Verdict.ADDED for each in added):
                 origins.leave_alone(None, [path])

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..models import Coverage, Source
+from ..models import Coverage, Source, Visibility
 from ..raster.errors import Unusable
 from ..raster.text import ncname, unique
 from . import rows
@@ -21,7 +21,7 @@ from .survey import Differences, Survey
 def add_together(
     files: list[File], options: Options, given: dict[str, Any], progress: Progress | None
 ) -> list[Outcome]:
-    coverage = _target(options)
+    coverage = target_of(options)
     given = given_for(coverage, options, given)
     files, listings, outcomes = _expanded(files)
     changes = changes_for(coverage, given)
@@ -52,7 +52,7 @@ def add_together(
         is_strict=options.is_strict or options.replace,
         progress=progress,
     )
-    return [*outcomes, *_run(update)]
+    return [*outcomes, *_run(update, options)]
 
 
 def add_listing(file: File, options: Options, given: dict[str, Any]) -> list[Outcome]:
@@ -70,12 +70,10 @@ def add_listing(file: File, options: Options, given: dict[str, Any]) -> list[Out
     is_new = coverage is None
     if coverage is None:
         refuse_taken(options.identifier)
-        coverage = Coverage(
-            identifier=options.identifier
+        coverage = options.new_coverage(
+            options.identifier
             or unique(ncname(stem(file.path), "coverage"), rows.TakenIdentifiers()),
-            title=stem(file.path).replace("_", " ")[:250],
-            visibility=options.visibility,
-            native_format="",
+            stem(file.path).replace("_", " ")[:250],
         )
     is_stale = coverage.options.get("listing_stamp") != listed.stamp
     changes = changes_for(coverage, given | {"listing": stored, "listing_stamp": listed.stamp})
@@ -89,7 +87,7 @@ def add_listing(file: File, options: Options, given: dict[str, Any]) -> list[Out
         replaces=is_stale,
         is_strict=True,
     )
-    outcomes = _run(update)
+    outcomes = _run(update, options)
     verdict = Verdict.ADDED if is_new else Verdict.UPDATED
     if all(outcome.verdict == Verdict.UNCHANGED for outcome in outcomes):
         verdict = Verdict.UNCHANGED
@@ -102,10 +100,15 @@ def add_listing(file: File, options: Options, given: dict[str, Any]) -> list[Out
 _KINDS = {"is_series", "is_mosaic", "is_stack"}
 
 
-def _run(update: Update) -> list[Outcome]:
+def _run(update: Update, options: Options) -> list[Outcome]:
     """Leaves out the files that are in the coverage as they are, and adds those that changed."""
     coverage = update.coverage
-    if update.replaces or update.rereads or not coverage.pk:
+    if not coverage.pk:
+        outcomes = update.run()
+        for each in family(coverage) if coverage.pk else ():
+            options.admit_groups(each)
+        return outcomes
+    if update.replaces or update.rereads:
         return update.run()
     known = {source.path: source for each in family(coverage) for source in rows.stamped(each)}
     found = _compared(coverage, known.keys() & {file.path for file in update.read})
@@ -142,7 +145,7 @@ def _compared(coverage: Coverage, named: set[str]) -> Differences:
     return survey.compare(Source.objects.filter(coverage__in=family(coverage)), only=named)
 
 
-def _target(options: Options) -> Coverage:
+def target_of(options: Options) -> Coverage:
     if not options.identifier:
         what = "Replacing files" if options.replace else "A series, mosaic or stack"
         raise Unusable(f"{what} needs an identifier. Give one with --id.")
@@ -153,11 +156,11 @@ def _target(options: Options) -> Coverage:
     if coverage is None:
         if options.replace:
             raise Unusable(f"There is no coverage '{options.identifier}' to replace the files of.")
-        return Coverage(
-            identifier=options.identifier,
-            title=options.identifier,
-            visibility=options.visibility,
-            native_format="",
+        return options.new_coverage(options.identifier, options.identifier)
+    if options.visibility == Visibility.RESTRICTED and coverage.visibility == Visibility.PUBLIC:
+        raise Unusable(
+            f"'{coverage}' is public, and its new files would be too. "
+            "Restrict it first, or do not ask for a restriction."
         )
     if not options.replace and (coverage.is_series != options.series or not coverage.is_joined):
         kinds = {

@@ -166,6 +166,21 @@ class RegistrationSerializer(_Strict, serializers.Serializer[Any]):
     cube = serializers.BooleanField(
         required=False, help_text="Reads GRIB with time, level and member as axes."
     )
+    groups = serializers.SlugRelatedField(
+        many=True,
+        required=False,
+        slug_field="name",
+        queryset=Group.objects.all(),
+        help_text="Who may see it. With these, the visibility is restricted by default.",
+    )
+    collection = serializers.CharField(
+        required=False, help_text="Its name. It is made if there is none."
+    )
+
+    def validate(self, given: dict[str, Any]) -> dict[str, Any]:
+        if keys := [group.pk for group in given.pop("groups", ())]:
+            return {"visibility": Visibility.RESTRICTED, "groups": keys} | given
+        return given
 
 
 class FieldEditSerializer(_Strict, serializers.Serializer[Any]):
