@@ -18,7 +18,7 @@ from .files import TOP, program
 from .wcs import Answer, query_string
 
 SITE = Path(__file__).with_name("site")
-_MIGRATING = {"serve", "worker", "add", "createsuperuser", "shell"}
+_MIGRATING = {"serve", "worker", "add", "list", "createsuperuser", "shell"}
 
 
 def free_port():
