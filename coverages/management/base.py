@@ -3,6 +3,7 @@
 import re
 from argparse import Action
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from django.core.management import base
@@ -16,6 +17,15 @@ _OBEYED = re.compile("[\x80-\x9f\u202a-\u202e\u2066-\u2069]")
 def one_line(text: str) -> str:
     """Users' text as a terminal may be given it."""
     return _OBEYED.sub("\ufffd", printable(re.sub("[\t\r\n\u2028\u2029]+", " ", text)))
+
+
+def confirm(warning: str, verb: str) -> None:
+    """Ends the command unless the user agrees."""
+    answer = ""
+    with suppress(EOFError, RuntimeError):  # the input has ended, or was closed
+        answer = input(f"{warning}\nType yes to go on: ")
+    if answer.strip().lower() not in ("yes", "y"):
+        raise base.CommandError(f"Nothing was changed. To {verb}, answer yes or give --no-input.")
 
 
 class _OwnOptions(base.DjangoHelpFormatter):

@@ -1,5 +1,4 @@
 from argparse import ArgumentParser
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +6,7 @@ from django.conf import settings
 from django.core.management.base import CommandError
 from django.db import DatabaseError, connection
 
-from coverages.management.base import BaseCommand
+from coverages.management.base import BaseCommand, confirm
 from coverages.models import Coverage
 from coverages.raster.errors import Unavailable
 
@@ -35,7 +34,7 @@ class Command(BaseCommand):
                     )
                 made = f"the backup of {backup.made:%Y-%m-%d %H:%M} UTC"
                 if not options["no_input"]:
-                    _confirm(made)
+                    confirm(_warning(made), "restore")
                 restore(backup)
         except Unavailable as problem:
             raise CommandError(
@@ -51,12 +50,8 @@ class Command(BaseCommand):
         self.stdout.write(f"Restored {made}, with {count} coverage{'s' * (count != 1)}.")
 
 
-def _confirm(backup: str) -> None:
-    answer = ""
-    with suppress(EOFError):
-        answer = input(
-            f"This replaces the catalogue, users and jobs in {connection.settings_dict['NAME']}, "
-            f"and the uploads and key in {settings.DATA_DIR}, with {backup}.\nType yes to go on: "
-        )
-    if answer.strip().lower() not in ("yes", "y"):
-        raise CommandError("Nothing was changed. To restore, answer yes or give --no-input.")
+def _warning(backup: str) -> str:
+    return (
+        f"This replaces the catalogue, users and jobs in {connection.settings_dict['NAME']}, "
+        f"and the uploads and key in {settings.DATA_DIR}, with {backup}."
+    )
