@@ -1,71 +1,63 @@
-"""The download form as a GetCoverage request, and that request for other programs."""
-
-import shlex
+"""The download form as the parameters of GetCoverage, or of statistics."""
 
 from django.http import QueryDict
 
 from coverages.catalogue import Description
-from coverages.facts import wcs_link
-from coverages.raster.extraction import Extraction
+from coverages.raster.encoders import FORMATS
+from coverages.raster.errors import Refusal
+from coverages.raster.model import Axis
 
-Pairs = list[tuple[str, str]]
+from . import area
+from .area import Pairs
 
 
-def parameters(form: QueryDict, coverage: Description) -> Pairs:
-    def value(name: str) -> str:
-        return form.get(name, "").strip()
+def for_download(form: QueryDict, coverage: Description) -> Pairs:
+    pairs = [
+        ("coverageId", coverage.identifier),
+        *area.for_download(form, coverage),
+        *_values(form, coverage),
+    ]
+    if (factor := _text(form, "scaleFactor")) not in ("", "1"):
+        pairs.append(("scaleFactor", factor))
+    if crs := _text(form, "outputCrs"):
+        pairs.append(("outputCrs", f"EPSG:{crs}" if crs.isdecimal() else crs))
+    if (method := _text(form, "interpolation")) not in ("", "nearest"):
+        pairs.append(("interpolation", method))
+    format = _text(form, "format") or coverage.native_format
+    # Without scripts, the form sends its compression whatever the format.
+    is_plain = any(each.media_type == format and not each.is_tiff for each in FORMATS)
+    if (compression := _text(form, "compression")) and not is_plain:
+        pairs.append(("compression", compression))
+    return [*pairs, ("format", format)]
 
+
+def for_statistics(form: QueryDict, coverage: Description, site: str) -> Pairs:
+    """Of the coverage's own cells, whatever resolution and CRS a file would get."""
+    return [*area.for_statistics(form, coverage, site), *_values(form, coverage)]
+
+
+def _values(form: QueryDict, coverage: Description) -> Pairs:
     raster = coverage.raster
-    pairs = [("coverageId", coverage.identifier)]
-    for label, ends in zip(raster.grid.labels, (("west", "east"), ("south", "north")), strict=True):
-        low, high = (_decimal(value(name)) for name in ends)
-        if low or high:
-            pairs.append(("subset", f"{label}({low or '*'},{high or '*'})"))
-    for index, axis in enumerate(raster.axes):
-        quote = '"' * axis.is_time
-        first, last = (
-            f"{quote}{value(name)}{quote}" if value(name) else ""
-            for name in (f"from{index}", f"to{index}")
-        )
-        if first:
-            pairs.append(
-                ("subset", f"{axis.label}({first},{last})" if last else f"{axis.label}({first})")
-            )
+    subsets = (_steps(form, index, axis) for index, axis in enumerate(raster.axes))
+    pairs = [("subset", subset) for subset in subsets if subset]
     fields = form.getlist("field")
     if "has_fields" in form and fields != [field.name for field in raster.fields]:
+        if not fields:
+            raise Refusal("InvalidParameterValue", "Tick at least one field.")
         pairs.append(("rangeSubset", ",".join(fields)))
-    if value("scaleFactor") not in ("", "1"):
-        pairs.append(("scaleFactor", value("scaleFactor")))
-    if crs := value("outputCrs"):
-        pairs.append(("outputCrs", f"EPSG:{crs}" if crs.isdecimal() else crs))
-    if value("interpolation") not in ("", "nearest"):
-        pairs.append(("interpolation", value("interpolation")))
-    return [*pairs, ("format", value("format") or coverage.native_format)]
+    named = ("expression", "aggregate", "aggregateBy")
+    return pairs + [(name, text) for name in named if (text := _text(form, name))]
 
 
-def _decimal(text: str) -> str:
-    """As people type numbers: with a decimal comma, or a typographer's minus."""
-    return text.replace("\u2212", "-").replace(",", ".")
+def _steps(form: QueryDict, index: int, axis: Axis) -> str:
+    """From the first step that is chosen, or else from the one on the map. `*` is an open end."""
+    first = _text(form, f"from{index}") or _text(form, f"at{index}") or "*"
+    last = _text(form, f"to{index}")
+    if first == "*" and last in ("", "*"):
+        return ""
+    ends = (f'"{end}"' if axis.is_time and end != "*" else end for end in (first, last) if end)
+    return f"{axis.label}({','.join(ends)})"
 
 
-def recipes(
-    site: str, pairs: Pairs, extraction: Extraction, *, needs_export: bool
-) -> dict[str, str]:
-    url, name = wcs_link(site, "GetCoverage", *pairs), extraction.file_name
-    if needs_export:
-        note = "# This starts a job. Its answer has the address to follow.\n"
-        return {
-            "curl": f"{note}curl -H 'Prefer: respond-async' {shlex.quote(url)}",
-            "gdal": "# Too large for a direct answer: export it, then open the file.",
-            "python": (
-                "import requests\n\n"
-                f"{note}job = requests.get({url!r}, headers={{'Prefer': 'respond-async'}}).json()"
-            ),
-        }
-    return {
-        "curl": f"curl --fail-with-body -o {shlex.quote(name)} {shlex.quote(url)}",
-        "gdal": f"gdal_translate {shlex.quote(url)} {shlex.quote(extraction.about.identifier)}.tif"
-        if extraction.format.is_tiff
-        else "# GDAL reads from this address when the format is GeoTIFF.",
-        "python": f"from urllib.request import urlretrieve\n\nurlretrieve({url!r}, {name!r})",
-    }
+def _text(form: QueryDict, name: str) -> str:
+    return form.get(name, "").strip()

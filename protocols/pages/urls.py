@@ -2,13 +2,17 @@ from django.urls import path
 
 from coverages.previews import LARGE, SMALL
 
-from . import account, coverage, home, jobs, pictures, signing_in, views
+from . import account, coverage, download, home, jobs, pictures, signing_in, views
 
 urlpatterns = [
     path("", home.home, name="home"),
     path("query/", views.query, name="query"),
     path("coverages/<str:identifier>/", coverage.coverage, name="coverage"),
-    path("coverages/<str:identifier>/download/", coverage.download, name="download"),
+    path("coverages/<str:identifier>/download/", download.download, name="download"),
+    path("coverages/<str:identifier>/estimate/", download.estimate, name="estimate"),
+    path(
+        "coverages/<str:identifier>/tiles/<int:z>/<int:x>/<int:y>.png", pictures.tile, name="tile"
+    ),
     path("coverages/<str:identifier>/legend/", pictures.legend),
     path("coverages/<str:identifier>/preview.png", pictures.picture, {"side": LARGE}, "preview"),
     path(

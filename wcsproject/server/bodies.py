@@ -13,7 +13,7 @@ from protocols.ows.body import MAX_BODY, MAX_WITH_SHAPE
 def limit_for_anyone(environ: dict[str, Any]) -> int:
     """More where a cutline may come."""
     path = environ["PATH_INFO"]
-    takes_shape = path.endswith((*endpoint.PATHS, "/api/exports/", "/statistics/"))
+    takes_shape = path.endswith((*endpoint.PATHS, "/api/exports/", "/statistics/", "/estimate/"))
     return MAX_WITH_SHAPE if takes_shape and "/admin/" not in path else MAX_BODY
 
 

@@ -1,0 +1,80 @@
+"""The area that the download form chooses: a box in degrees or the native CRS, or a polygon."""
+
+import numpy as np
+from django.http import QueryDict
+
+from coverages.catalogue import Description
+from coverages.raster.geometry.crs import WGS84
+from coverages.raster.geometry.grid import Box
+from coverages.raster.planning.steps import interval
+from coverages.raster.request import Subset
+from coverages.raster.text import number
+
+Pairs = list[tuple[str, str]]
+
+
+def for_download(form: QueryDict, coverage: Description) -> Pairs:
+    pairs = []
+    for trim in _trims(form, coverage):
+        # Named in the subset itself. As subsettingCrs, it would become the answer's CRS too.
+        axis = f"{trim.axis},{trim.crs}" if trim.crs else trim.axis
+        pairs.append(("subset", f"{axis}({trim.low or '*'},{trim.high or '*'})"))
+    if shape := form.get("cutline", "").strip():
+        pairs.append(("cutline", shape))
+        if crs := form.get("cutlineCrs", "").strip():
+            pairs.append(("cutlineCrs", crs))
+    return pairs
+
+
+def for_statistics(form: QueryDict, coverage: Description, site: str) -> Pairs:
+    """A box that lies askew on the grid becomes a polygon, since its window has other cells too."""
+    grid, trims = coverage.raster.grid, _trims(form, coverage)
+    is_askew = any(trim.crs or not grid.is_aligned for trim in trims)
+    if not (is_askew and grid.crs) or form.get("cutline", "").strip():
+        return for_download(form, coverage)
+    crs = WGS84 if trims[0].crs else grid.crs
+    whole = coverage.lonlat if trims[0].crs else grid.bounds
+    ends = {trim.axis: interval(trim, in_degrees=crs.is_geographic) for trim in trims}
+    (west, east), (south, north) = (ends.get(label, (-np.inf, np.inf)) for label in crs.labels)
+    asked = Box(west, south, east, north)
+    box = Box(*np.where(np.isfinite(asked), asked, whole).tolist())
+    if box.west >= box.east or box.south >= box.north:  # a line, or outside
+        return for_download(form, coverage)
+    return [("cutline", _polygon(box)), ("cutlineCrs", crs.uri(site)), ("allTouched", "true")]
+
+
+def _trims(form: QueryDict, coverage: Description) -> list[Subset]:
+    grid = coverage.raster.grid
+    west, east, south, north = (
+        _decimal(form.get(name, "")) for name in ("west", "east", "south", "north")
+    )
+    labels, crs = grid.labels, None
+    if form.get("units") == "degrees":
+        east = _past_antimeridian(west, east)
+        if not (grid.crs and grid.crs.matches(WGS84)):
+            labels, crs = WGS84.labels, WGS84.definition
+    return [
+        Subset(label, low or None, high or None, crs=crs)
+        for label, (low, high) in zip(labels, ((west, east), (south, north)), strict=True)
+        if low or high
+    ]
+
+
+def _decimal(text: str) -> str:
+    """As people type numbers: with a decimal comma, or a typographer's minus."""
+    return text.strip().replace("\u2212", "-").replace(",", ".")
+
+
+def _past_antimeridian(west: str, east: str) -> str:
+    """170 to -170 is 170 to 190."""
+    try:
+        return number(round(float(east) + 360, 12)) if float(west) > 0 > float(east) else east
+    except ValueError:
+        return east
+
+
+def _polygon(box: Box) -> str:
+    """In short edges, as a long one would go the other way round the globe."""
+    across = np.linspace(box.west, box.east, 9).tolist()
+    ring = [*((x, box.south) for x in across), *((x, box.north) for x in reversed(across))]
+    return f"POLYGON(({','.join(f'{number(x)} {number(y)}' for x, y in [*ring, ring[0]])}))"
