@@ -95,7 +95,8 @@ class _Exchange:
         request, report = self._request, self.refuse(refusal)
         if not _IS_DOWNLOAD.search(request.META.get("QUERY_STRING", "")):
             return report
-        return page_or(report, request, partial(failed_download, request, refusal))
+        _, subject = request.META.get(OPERATION, ("", ""))
+        return page_or(report, request, partial(failed_download, request, refusal, subject))
 
     def answer(self) -> HttpResponseBase:
         request = self._request

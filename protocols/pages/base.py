@@ -37,7 +37,7 @@ def _for_client(view: View) -> View:
         try:
             response = view(request, client_of(request), **arguments)
         except Refusal as refusal:
-            response = show_refusal(request, refusal)
+            response = show_refusal(request, refusal, coverage=arguments.get("identifier", ""))
         patch_cache_control(response, private=True, no_cache=True)
         patch_vary_headers(response, ["Authorization", "Cookie"])
         return response
@@ -56,13 +56,21 @@ def show(
     return response
 
 
-def show_refusal(request: HttpRequest, refusal: Refusal, heading: str = "") -> HttpResponse:
+def show_refusal(
+    request: HttpRequest, refusal: Refusal, heading: str = "", coverage: str = ""
+) -> HttpResponse:
+    """`coverage` is the identifier that was asked for, if any. The page leads back to it."""
     status = STATUS[refusal.code]
     if refusal.code == "NoSuchCoverage":
         name = printable(shortened(refusal.locator or ""))
         response = show(request, "no_coverage", {"identifier": name}, status)
     else:
-        context = {"heading": heading, "problem": printable(shortened(refusal.text))}
+        context = {
+            "heading": heading,
+            "problem": printable(shortened(refusal.text)),
+            "identifier": printable(coverage),
+            "is_too_large": refusal.code == "SizeLimitExceeded",
+        }
         response = show(request, "problem", context, status)
     for name, value in HEADERS.get(status, {}).items():
         response[name] = value
@@ -84,5 +92,8 @@ def _origin(tiles: str) -> str:
         port = f":{address.port}" if address.port else ""
     except ValueError:
         return ""
-    is_plain = address.scheme in ("http", "https") and re.fullmatch(r"(\*\.)?[\w.-]+", host)
-    return f"{address.scheme}://{host}{port}" if is_plain else ""
+    if address.scheme not in ("http", "https"):
+        return ""
+    if ":" in host:  # a policy cannot name an IPv6 address
+        return f"{address.scheme}:"
+    return f"{address.scheme}://{host}{port}" if re.fullmatch(r"(\*\.)?[\w.-]+", host) else ""

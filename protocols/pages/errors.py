@@ -42,12 +42,12 @@ def page_or(
     return answer
 
 
-def failed_download(request: HttpRequest, refusal: Refusal) -> HttpResponse:
+def failed_download(request: HttpRequest, refusal: Refusal, coverage: str = "") -> HttpResponse:
     # /wcs runs without Django's handler and middleware, which pages rely on.
     set_script_prefix(get_script_name(request.META))
     with suppress(Error):
         request.user = session_user(request)
-        return requires_csrf_token(show_refusal)(request, refusal, "The download failed")
+        return requires_csrf_token(show_refusal)(request, refusal, "The download failed", coverage)
     return bare(refusal.text, STATUS[refusal.code])
 
 

@@ -140,6 +140,7 @@ def test_jobs_are_seen_and_cancelled_as_in_the_api(client, source):
     [
         ({"format": "<b>"}, 400, "'<b>' is not a supported format"),
         ({"coverageId": "absent"}, 404, "no coverage 'absent'"),
+        ({"coverageId": "a/b"}, 404, "no coverage 'a/b'"),
         ({"scaleFactor": "1000000"}, 400, "the limit"),
         ({"login": "true"}, 401, "Send a token"),
         ({"version": "1.0.0"}, 400, "coverage"),
@@ -152,6 +153,7 @@ def test_a_failed_download_is_a_page_for_people_only(client, source, more, statu
         assert (page.status_code, page["Content-Type"][:9]) == (status, "text/html")
         assert cause in words(page)
         assert "<b>" not in page.text
+        assert ('href="/coverages/c/"' in page.text) == bool({"format", "scaleFactor"} & set(more))
         assert ("WWW-Authenticate" in page) == (status == 401)
     for headers in PROGRAMS:
         report = client.get(link, headers=headers)
