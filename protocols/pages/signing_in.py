@@ -26,6 +26,10 @@ class SignInForm(forms.AuthenticationForm):
         "invalid_login": "That user name and password do not match. Capitals matter in both."
     }
 
+    def __init__(self, *arguments: Any, **more: Any) -> None:
+        super().__init__(*arguments, **more)
+        self.fields["username"].label = "User name"
+
 
 class SignIn(OnOurPage, views.LoginView):
     page = "login"

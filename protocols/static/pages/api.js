@@ -24,6 +24,7 @@ SwaggerUIBundle({
   url: root.dataset.schema,
   domNode: root,
   validatorUrl: null,
+  defaultModelsExpandDepth: 0, // each route shows its own
   syntaxHighlight: false, // its colours are too faint
   requestInterceptor: withCsrf,
 });
