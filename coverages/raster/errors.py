@@ -11,6 +11,10 @@ class Refusal(Exception):
         self.locator = locator
 
 
+class Outside(Refusal):
+    """A frame that misses the coverage."""
+
+
 class Unusable(Exception):
     """A file that cannot be served. The message names the cause and the cure, never a path."""
 

@@ -1,62 +1,116 @@
-"""Previews and their legends."""
+"""Tiles, previews and their legends."""
 
-from django.http import Http404, HttpRequest, HttpResponse
+import hashlib
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.utils.cache import get_conditional_response
+from django.utils.cache import get_conditional_response, patch_cache_control, patch_vary_headers
+from django.views.decorators.http import require_safe
 
+from coverages import tiles
 from coverages.catalogue import Description
-from coverages.previews import LARGE, Preview, preview
-from coverages.raster.encoders.rendering import RAMP
+from coverages.drawing import Drawing
+from coverages.previews import preview
 from coverages.raster.errors import Refusal
+from coverages.raster.text import printable
 from coverages.retrieval import Client, describe, up_to_date
 
-from .base import page
+from ..client import client_of
+from ..ows.errors import HEADERS, STATUS, shortened
+from ..ows.kvp import Kvp
+from .base import View, show_refusal
+from .errors import page_or
+from .looks import is_native, look_in, refuse_unknown
 
-RAMP_CSS = ", ".join(f"#{bytes(colour).hex()}" for colour in RAMP)
+T = TypeVar("T")
+
+_NOT_THE_CLIENTS = ("NoApplicableCode", "ServerBusy", "SizeLimitExceeded")
 
 
-@page
+def _embedded(view: View) -> View:
+    """As `page`, but for what a page or a GIS fetches, so a refusal is plain text."""
+
+    @wraps(view)
+    def wrapped(request: HttpRequest, **arguments: Any) -> Any:
+        login = Kvp(("login", value) for value in request.GET.getlist("login"))
+        response: Any
+        try:
+            response = view(request, client_of(request, login), **arguments)
+        except Refusal as refusal:
+            response = _refused(request, refusal)
+        # A browser asks each time, so a withdrawal or a new style shows at once.
+        patch_cache_control(response, private=True, no_cache=True)
+        patch_vary_headers(response, ["Authorization", "Cookie"])
+        return response
+
+    return require_safe(wrapped)
+
+
+@_embedded
+def tile(
+    request: HttpRequest, client: Client, identifier: str, z: int, x: int, y: int
+) -> HttpResponse:
+    def draw(drawing: Drawing) -> bytes:
+        return tiles.tile(drawing, z, x, y, is_native=is_native(request.GET))
+
+    return _png(request, _drawn(request, client, identifier, draw))
+
+
+@_embedded
 def picture(request: HttpRequest, client: Client, identifier: str, side: int) -> HttpResponse:
-    [coverage] = describe([identifier], client.viewer)
-    etag = f'"{coverage.revision}"'
-    if unchanged := get_conditional_response(request, etag):
-        return unchanged
-    if drawn := drawn_for(request, client, identifier, side):
-        return HttpResponse(drawn.png, "image/png", headers={"ETag": etag})
-    return render(request, "pages/no-preview.svg", content_type="image/svg+xml")
+    try:  # it has always let pass what it does not know, such as a cache breaker
+        drawn = _drawn(request, client, identifier, lambda each: preview(each, side), strict=False)
+    except Refusal as refusal:
+        if refusal.code not in _NOT_THE_CLIENTS:
+            raise
+        return render(request, "pages/no-preview.svg", content_type="image/svg+xml")
+    return _png(request, drawn)
 
 
-@page
+@_embedded
 def legend(request: HttpRequest, client: Client, identifier: str) -> HttpResponse:
-    describe([identifier], client.viewer)
-    return render(
-        request,
-        "pages/legend.html",
-        {"preview": drawn_for(request, client, identifier, LARGE), "ramp": RAMP_CSS},
-    )
+    found = _drawn(request, client, identifier, Drawing.legend)
+    return render(request, "pages/legend.html", {"preview": found})
 
 
-def drawn_for(
-    request: HttpRequest, client: Client, identifier: str, side: int, *, only_if_quick: bool = False
-) -> Preview | None:
+def _drawn(
+    request: HttpRequest,
+    client: Client,
+    identifier: str,
+    draw: Callable[[Drawing], T],
+    *,
+    strict: bool = True,
+) -> T:
+    def work(coverage: Description) -> T:
+        if strict:
+            refuse_unknown(request.GET, coverage.raster)
+        return draw(Drawing(coverage, look_in(request.GET, coverage)))
+
+    describe([identifier], client.viewer)  # what is kept, or lies outside, reads no file
+    return up_to_date(identifier, client.viewer, work)
+
+
+def _png(request: HttpRequest, content: bytes) -> HttpResponse:
+    etag = f'"{hashlib.sha1(content, usedforsecurity=False).hexdigest()[:24]}"'
+    response = HttpResponse(content, "image/png", headers={"ETag": etag})
+    return get_conditional_response(request, etag, response=response) or response
+
+
+def _refused(request: HttpRequest, refusal: Refusal) -> Any:
+    status, text = STATUS[refusal.code], printable(shortened(refusal.text))
+    plain = HttpResponse(text, "text/plain; charset=utf-8", status, headers=HEADERS.get(status))
+    return page_or(plain, request, lambda: show_refusal(request, refusal))
+
+
+# Only until the coverage's page fetches its legend.
+RAMP_CSS = ""
+
+
+def drawn_for(request: HttpRequest, client: Client, identifier: str, *_: Any, **__: Any) -> Any:
     try:
-        return up_to_date(
-            identifier,
-            client.viewer,
-            lambda found: preview(
-                found, side, _position(request, found), only_if_quick=only_if_quick
-            ),
-        )
-    except Refusal:  # a source that cannot be read has no picture
+        return _drawn(request, client, identifier, Drawing.legend, strict=False)
+    except Refusal:
         return None
-
-
-def _position(request: HttpRequest, coverage: Description) -> tuple[int, ...]:
-    axes = coverage.raster.axes
-    steps = request.GET.getlist("step") or ["0"] * len(axes)
-    if len(steps) != len(axes) or not all(
-        step[:9].isdecimal() and int(step[:9]) < len(axis)
-        for step, axis in zip(steps, axes, strict=True)
-    ):
-        raise Http404
-    return tuple(int(step[:9]) for step in steps)

@@ -2,10 +2,13 @@ from django.urls import path
 
 from coverages.previews import LARGE, SMALL
 
-from . import account, coverage, download, home, jobs, pictures, signing_in, views
+from . import account, coverage, crawlers, download, home, jobs, pictures, signing_in, views
 
 urlpatterns = [
     path("", home.home, name="home"),
+    path("footprints.json", home.footprints, name="footprints"),
+    path("robots.txt", crawlers.robots),
+    path("sitemap.xml", crawlers.sitemap),
     path("query/", views.query, name="query"),
     path("coverages/<str:identifier>/", coverage.coverage, name="coverage"),
     path("coverages/<str:identifier>/download/", download.download, name="download"),

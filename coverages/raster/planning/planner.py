@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..aggregation.description import Aggregation
-from ..errors import Refusal
+from ..errors import Outside, Refusal
 from ..expression.calculation import Calculation
 from ..geometry.grid import SNAP, Grid, Window
 from ..geometry.projection import extent, footprint, project, strides, wrapped
@@ -159,7 +159,7 @@ def _window_under(frame: Grid, source: Grid) -> Window:
     if envelope and frame.window(envelope):
         return Window(0, 0, 1, 1)
     text = "The box is outside the coverage. DescribeCoverage gives its extent."
-    raise Refusal("InvalidParameterValue", text, "bbox")
+    raise Outside("InvalidParameterValue", text, "bbox")
 
 
 def _is_window(frame: Grid, source: Grid, window: Window) -> bool:
