@@ -18,6 +18,7 @@ from .ows.body import TOO_LARGE
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
 _PUBLIC_PATHS = (*endpoint.PATHS, "/api/", "/crs/", "/healthz")
+_TILE = re.compile(r"/coverages/[^/]+/tiles/")
 # A job's whole id would open the job, and a link for choosing a password the account.
 _SECRET = re.compile(r"(?<=[0-9a-f]{8})-[0-9a-f-]{27}|(?<=/accounts/reset/).+")
 
@@ -53,7 +54,7 @@ def allow_other_origins(get_response: Handler) -> Handler:
     """Any page may call the public endpoints. With *, browsers keep cookies out of it."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
-        if not request.path_info.startswith(_PUBLIC_PATHS):
+        if not (request.path_info.startswith(_PUBLIC_PATHS) or _TILE.match(request.path_info)):
             return get_response(request)
         response: HttpResponseBase
         if request.method == "OPTIONS":
