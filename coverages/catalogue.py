@@ -99,10 +99,6 @@ class Description:
             else self.lonlat
         )
 
-    def matches(self, search: str) -> bool:
-        text = " ".join((self.identifier, self.title, self.abstract, *self.keywords)).casefold()
-        return all(word in text for word in search.casefold().split())
-
 
 @dataclass(frozen=True)
 class Viewer:

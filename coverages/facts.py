@@ -1,12 +1,25 @@
 """A coverage in words, for the admin and the public pages."""
 
+import math
 from urllib.parse import urlencode
 
+import numpy as np
+
+from . import extent
 from .catalogue import Description
 from .raster.encoders.gml import resampling_note
-from .raster.geometry.grid import Grid, Window
+from .raster.geometry.crs import Crs
+from .raster.geometry.grid import Box, Grid, Window
 from .raster.model import Axis, Raster
 from .raster.text import byte_size, number
+
+_METRES_IN_A_DEGREE = 111_200  # of latitude
+_CALENDARS = {
+    "360_day": "in years of 360 days",
+    "noleap": "without leap years",
+    "all_leap": "in years of 366 days",
+    "julian": "in the Julian calendar",
+}
 
 
 def step_names(axis: Axis) -> list[str]:
@@ -18,6 +31,71 @@ def step_names(axis: Axis) -> list[str]:
     return [date.removesuffix(unsaid).replace("T", " ") for date in axis.dates]
 
 
+def summary(coverage: Description) -> list[tuple[str, str]]:
+    """Place, dates and resolution, as short as a card needs them."""
+    raster, footprint = coverage.raster, extent.footprint(coverage)
+    facts = [("Place", place(footprint) if footprint else "Not on the map")]
+    if time := extent.time_axis(raster):
+        first, last = (date.partition("T")[0] for date in (time.dates[0], time.dates[-1]))
+        facts.append(("Dates", first if first == last else f"{first} to {last}"))
+    if raster.grid.crs:
+        facts.append(("Resolution", _resolution(raster.grid)))
+    return facts
+
+
+def place(box: Box) -> str:
+    """A small box by its middle, and a large one by its edges."""
+    west, south, east, north = box
+    if east - west >= 359:
+        if north >= 89 and south <= -89:
+            return "The whole world"
+        if north >= 89 or south <= -89:
+            side, edge = ("North", south) if north >= 89 else ("South", north)
+            return f"{side} of {_latitude(edge, 0)}"
+        return f"{_latitude(south, 0)} to {_latitude(north, 0)}, all round"
+    if (span := max(east - west, north - south)) < 5:
+        digits = 2 if span < 1 else 1
+        return f"{_latitude((south + north) / 2, digits)}, {_longitude((west + east) / 2, digits)}"
+    latitudes = dict.fromkeys(_latitude(edge, 0) for edge in (south, north))
+    longitudes = dict.fromkeys(_longitude(edge, 0) for edge in (west, east))
+    return f"{' to '.join(latitudes)}, {' to '.join(longitudes)}"
+
+
+def _latitude(degrees: float, digits: int) -> str:
+    return _angle(degrees, digits, "N", "S")
+
+
+def _longitude(degrees: float, digits: int) -> str:
+    return _angle(math.remainder(degrees, 360), digits, "E", "W")
+
+
+def _angle(degrees: float, digits: int, positive: str, negative: str) -> str:
+    size = f"{abs(degrees):.{digits}f}"
+    side = "" if float(size) in (0, 180) else positive if degrees > 0 else negative
+    return f"{size}°{side}"
+
+
+def _resolution(grid: Grid) -> str:
+    assert grid.crs
+    sides, unit = grid.resolution, grid.crs.unit
+    if unit == "m" and min(sides) >= 1000:
+        sides, unit = (sides[0] / 1000, sides[1] / 1000), "km"
+    text = " \u00d7 ".join(dict.fromkeys(_with_unit(_rounded(side, 3), unit) for side in sides))
+    if unit == "deg" and extent.is_on_earth(grid.crs):  # few can picture 0.000278 degrees
+        metres = sides[1] * _METRES_IN_A_DEGREE
+        length = f"{_rounded(metres / 1000, 2)} km" if metres >= 995 else f"{_rounded(metres, 2)} m"
+        return f"{text}, about {length}"
+    return text if grid.is_even else f"About {text}"
+
+
+def _rounded(value: float, digits: int) -> str:
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def _with_unit(amount: str, unit: str) -> str:
+    return f"{amount}°" if unit == "deg" else f"{amount} {unit}"
+
+
 def grid_facts(raster: Raster) -> list[tuple[str, str]]:
     grid = raster.grid
     facts = [
@@ -27,32 +105,38 @@ def grid_facts(raster: Raster) -> list[tuple[str, str]]:
         )
     ]
     if grid.crs is None:
-        facts.append(("CRS", "None: an image with axes i and j"))
+        facts.append(("Coordinates", "None: it is a picture, with columns and rows"))
     else:
-        (x, y), (west, south, east, north), unit = grid.labels, grid.bounds, grid.crs.unit
-        across, down = grid.resolution
+        (x, y), (west, south, east, north), unit = _directions(grid.crs), grid.bounds, grid.crs.unit
+        across, down = (_with_unit(_rounded(side, 6), unit) for side in grid.resolution)
         facts += [
-            ("CRS", grid.crs.name if grid.crs.epsg else f"{grid.crs.name} (no EPSG code)"),
-            ("Cell", f"{across:.6g} \u00d7 {down:.6g} {unit}{_irregularity(grid)}"),
-            (x, f"{west:.10g} to {east:.10g} {unit}"),
-            (y, f"{south:.10g} to {north:.10g} {unit}"),
+            ("Coordinates", grid.crs.name if grid.crs.epsg else f"{grid.crs.name} (no EPSG code)"),
+            ("Cell size", f"{across} \u00d7 {down}{_irregularity(grid)}"),
+            (x, _between(west, east, unit)),
+            (y, _between(south, north, unit)),
         ]
     if raster.resampling:
         facts.append(("Resampling", resampling_note(raster)))
-    for axis in raster.axes:
-        names = step_names(axis)
-        span = f"{len(axis):,} steps, {names[0]} to {names[-1]}" if len(axis) > 1 else names[0]
-        note = (
-            f"({axis.calendar} calendar)"
-            if axis.calendar not in ("", "standard", "proleptic_gregorian")
-            else ""
-        )
-        facts.append(
-            (f"Time ({axis.label})", f"{span} {note}")
-            if axis.is_time
-            else (axis.label, f"{span} {axis.unit}")
-        )
-    return facts
+    return facts + [_axis_fact(axis) for axis in raster.axes]
+
+
+def _directions(crs: Crs) -> tuple[str, str]:
+    if crs.has_rotated_pole:
+        return "Rotated longitude", "Rotated latitude"
+    return ("Longitude", "Latitude") if crs.is_geographic else ("Easting", "Northing")
+
+
+def _between(low: float, high: float, unit: str) -> str:
+    return " to ".join(_with_unit(_rounded(round(end, 9) + 0.0, 9), unit) for end in (low, high))
+
+
+def _axis_fact(axis: Axis) -> tuple[str, str]:
+    names = step_names(axis)
+    span = f"{len(axis):,} steps, {names[0]} to {names[-1]}" if len(axis) > 1 else names[0]
+    if not axis.is_time:
+        return axis.label, f"{span} {axis.unit}".strip()
+    calendar = _CALENDARS.get(axis.calendar)
+    return "Time", f"{span}, {calendar}" if calendar else span
 
 
 def _irregularity(grid: Grid) -> str:

@@ -13,7 +13,7 @@ from rest_framework import serializers
 from rest_framework.validators import UniqueValidator
 
 from coverages.catalogue import Description
-from coverages.models import Coverage, Visibility
+from coverages.models import Collection, Coverage, Visibility
 from coverages.models.validators import (
     MAX_LINKS,
     checked_classes,
@@ -91,6 +91,7 @@ class CoverageSerializer(serializers.Serializer[Any]):
     licence = serializers.CharField()
     contact = serializers.CharField()
     links = serializers.ListField(child=serializers.URLField())
+    collection = serializers.CharField(help_text="Its name; empty if it is in none.")
     tags = serializers.SerializerMethodField(help_text="The descriptive tags that its files share.")
     visibility = serializers.ChoiceField(Visibility.choices)
     native_format = serializers.CharField()
@@ -203,6 +204,13 @@ class EditSerializer(_Strict, serializers.ModelSerializer[Coverage]):
     groups = serializers.SlugRelatedField(
         many=True, slug_field="name", queryset=Group.objects.all()
     )
+    collection = serializers.CharField(
+        allow_blank=True,
+        allow_null=True,
+        max_length=Collection.MAX_NAME,
+        validators=[validate_text],
+        help_text="Its name. It is made if there is none. Empty takes the coverage out of its own.",
+    )
 
     class Meta:
         model = Coverage
@@ -215,6 +223,7 @@ class EditSerializer(_Strict, serializers.ModelSerializer[Coverage]):
             "licence",
             "contact",
             "links",
+            "collection",
             "visibility",
             "groups",
             "native_format",
@@ -244,6 +253,9 @@ class EditSerializer(_Strict, serializers.ModelSerializer[Coverage]):
     def update(self, instance: Coverage, validated_data: dict[str, Any]) -> Coverage:
         for row in validated_data.pop("fields", ()):
             row.save()
+        if "collection" in validated_data:
+            name = validated_data["collection"]
+            validated_data["collection"] = Collection.named(name) if name else None
         return super().update(instance, validated_data)
 
     def validate_links(self, links: list[str]) -> str:

@@ -1,6 +1,5 @@
 """/api/coverages/"""
 
-import math
 from typing import Any
 
 from drf_spectacular.utils import OpenApiParameter, extend_schema
@@ -11,17 +10,17 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.viewsets import GenericViewSet
 
-from coverages import access, catalogue
+from coverages import access
 from coverages.catalogue import Description, Viewer
 from coverages.models import Coverage, Source
 from coverages.raster.errors import Refusal, Unavailable, Unusable
-from coverages.raster.geometry.grid import Box
 from coverages.registration import Options, Verdict, origins
 from coverages.registration.removing import remove_members
 from coverages.registration.survey import Survey
 from coverages.registration.sync import Sync
 from coverages.registration.web import register_on_server
 from coverages.retrieval import describe
+from coverages.search import Search
 
 from ..client import site_of
 from .coverage_serializers import CoverageSerializer, EditSerializer, RegistrationSerializer
@@ -33,6 +32,23 @@ from .file_serializers import (
     SyncSerializer,
 )
 from .paging import Paging
+
+_SEARCH = [
+    OpenApiParameter(
+        "search",
+        description="Words that must all occur in the identifier, title, abstract, keywords, "
+        "collection or fields.",
+    ),
+    OpenApiParameter("bbox", description="west,south,east,north in WGS 84 degrees."),
+    OpenApiParameter(
+        "datetime",
+        description="A year, month, day or instant, or two with a slash between them. "
+        "`..` leaves an end open, as in `2020-03/..`.",
+    ),
+    OpenApiParameter(
+        "collection", str, many=True, description="A name. Repeat it for any of several."
+    ),
+]
 
 
 class StaffEdit(BasePermission):
@@ -65,33 +81,9 @@ class CoverageViews(GenericViewSet[Coverage]):
     def _shown(self, identifier: str) -> Any:
         return self.get_serializer(self._find(identifier)).data
 
-    @extend_schema(
-        parameters=[
-            OpenApiParameter(
-                "search",
-                description=(
-                    "Words that must all occur in the identifier, title, abstract or keywords."
-                ),
-            ),
-            OpenApiParameter("bbox", description="west,south,east,north in WGS 84 degrees."),
-        ]
-    )
+    @extend_schema(parameters=_SEARCH)
     def list(self, request: Request) -> Response:
-        query = request.query_params
-        search = query.get("search") or query.get("q", "")
-        found: Any = [
-            each
-            for each in catalogue.current().coverages(Viewer.of(request.user))
-            if each.matches(search)
-        ]
-        if query.get("bbox"):
-            box = _box(query["bbox"])
-            found = [
-                each
-                for each in found
-                if each.raster.grid.crs
-                and any(each.lonlat.clipped(box.shifted(turn)) for turn in (0, 360, -360))
-            ]
+        found: Any = Search.of(request.query_params).find(Viewer.of(request.user))
         return self.get_paginated_response(
             self.get_serializer(self.paginate_queryset(found), many=True).data
         )
@@ -208,13 +200,3 @@ class CoverageViews(GenericViewSet[Coverage]):
 
 def _outage(problem: Unavailable, locator: str) -> Refusal:
     return Refusal("ServerBusy", f"{problem} Try again shortly.", locator)
-
-
-def _box(text: str) -> Box:
-    try:
-        box = Box(*map(float, text.split(",")))
-    except (TypeError, ValueError):
-        box = Box(0, math.nan, 0, 0)
-    if not (all(map(math.isfinite, box)) and box.south <= box.north):
-        raise Refusal("InvalidParameterValue", "bbox is west,south,east,north in degrees.", "bbox")
-    return box._replace(east=box.east + 360) if box.west > box.east else box

@@ -14,8 +14,8 @@ _EXAMPLES = {
     "Identifiers of all coverages": "//CoverageId/text()",
     "How many there are": "count(//coverage)",
     "Formats": "//formatSupported/text()",
-    "Extent of the first": "//coverage[1]/boundedBy",
-    "Datacubes": "//coverage[@srsDimension > 2]/@id",
+    "The edges of the first": "//coverage[1]/boundedBy",
+    "Those with time or height": "//coverage[@srsDimension > 2]/@id",
     "Those with a field called red": "//coverage[rangeType//field/@name = 'red']/@id",
 }
 
