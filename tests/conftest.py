@@ -11,7 +11,7 @@ from coverages.raster.sources import scanner
 from coverages.raster.store import chunks
 
 from .support.files import SHARED, need
-from .support.server import Server
+from .support.server import Redis, Server
 from .support.stores import Bucket, WebStore, moto
 from .support.wcs import Wcs, add
 
@@ -102,6 +102,13 @@ def live(tmp_path_factory, rasters):
     server.serve(rasters)
     yield server
     server.close()
+
+
+@pytest.fixture
+def redis():
+    redis = Redis()
+    yield redis
+    redis.stop()
 
 
 @pytest.fixture

@@ -38,13 +38,6 @@ def source(tmp_path):
     return write_tiff(tmp_path / "c.tif", CELLS, nodata=5)
 
 
-@pytest.fixture
-def redis():
-    redis = Redis()
-    yield redis
-    redis.stop()
-
-
 def health(server):
     return requests.get(f"{server.url}/healthz", timeout=90).json()
 

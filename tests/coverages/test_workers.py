@@ -20,7 +20,7 @@ from tests.support.jobs import (
     result_of,
     rows,
 )
-from tests.support.server import Redis, is_running, kill_tree, postgresql, until
+from tests.support.server import is_running, kill_tree, postgresql, until
 from tests.support.wcs import Answer, query_string, read_raster, same
 from tests.support.xml_requests import envelope, get_coverage
 
@@ -28,13 +28,6 @@ from tests.support.xml_requests import envelope, get_coverage
 @pytest.fixture
 def source(tmp_path):
     return write_tiff(tmp_path / "c.tif", CELLS, nodata=5)
-
-
-@pytest.fixture
-def redis():
-    redis = Redis()
-    yield redis
-    redis.stop()
 
 
 def test_a_waiting_client_gets_an_ordinary_answer_while_an_export_runs(start, source):

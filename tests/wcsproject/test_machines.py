@@ -7,12 +7,11 @@ import requests
 from ..released.questions import PASSWORD, sign_in
 from ..support import jobs
 from ..support.files import write_tiff
-from ..support.server import Redis, kill_tree, postgresql, until
+from ..support.server import kill_tree, postgresql, until
 from ..support.wcs import read_raster, same
 
 
-def test_upload_export_kill_a_worker_and_download_elsewhere(start, bucket, tmp_path, request):
-    request.addfinalizer((redis := Redis()).stop)
+def test_upload_export_kill_a_worker_and_download_elsewhere(start, bucket, tmp_path, redis):
     with postgresql() as database:
         shared = {"DATABASE_URL": database, "BROKER_URL": redis.url, "SECRET_KEY": "k" * 50}
         shared |= {"STORAGE_URL": f"{bucket.url}/site", "INLINE_LIMIT": "1MiB"}

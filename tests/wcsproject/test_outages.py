@@ -11,7 +11,7 @@ import requests
 
 from tests.support import shapes
 from tests.support.files import write_tiff
-from tests.support.server import Redis, Server, postgresql, until
+from tests.support.server import Server, postgresql, until
 from tests.support.wcs import query_string
 
 pytestmark = pytest.mark.xdist_group("outages")
@@ -101,21 +101,11 @@ def test_a_slow_query_is_left_to_finish(server):
     assert server.run("shell", "-c", code).returncode == 0
 
 
-def test_health_reports_the_broker(start):
-    with closing_redis() as redis:
-        server = start(BROKER_URL=redis.url)
-        server.run("migrate")
-        shapes.gunicorn(server)
-        assert get(server, "/healthz").json()["broker"] == "ok"
-        redis.stop()
-        until(lambda: get(server, "/healthz").json()["broker"] == "unreachable", 15)
-        assert get(server, "/healthz").status_code == 200
-
-
-@contextmanager
-def closing_redis():
-    redis = Redis()
-    try:
-        yield redis
-    finally:
-        redis.stop()
+def test_health_reports_the_broker(start, redis):
+    server = start(BROKER_URL=redis.url)
+    server.run("migrate")
+    shapes.gunicorn(server)
+    assert get(server, "/healthz").json()["broker"] == "ok"
+    redis.stop()
+    until(lambda: get(server, "/healthz").json()["broker"] == "unreachable", 15)
+    assert get(server, "/healthz").status_code == 200
