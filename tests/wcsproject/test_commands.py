@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import pytest
 from django.contrib.admin.models import LogEntry
@@ -54,6 +55,9 @@ def test_list_gives_a_table_identifiers_or_the_objects_of_the_api(three, client,
     ]
     assert ids("HEIGHTS", "island") == ["dem"]
     assert ids("--visibility", "draft") == ["tall"]
+    assert ids("--collection", "高地", "--collection", "none") == ["tall"]
+    assert ids("--bbox", "-5", "39", "11", "41") == ids("--datetime", "2020-02/..") == ["cube"]
+    assert "not a date" in refusal("list", "--datetime", "soon")
     assert run("list", "island", "--visibility", "draft") == ""
     assert run("list", "nothing", "--json") == "[]\n"
     settings.PUBLIC_URL = "http://testserver"
@@ -136,6 +140,20 @@ def test_edit_gives_and_takes_access(three, client):
     assert offered() == ["dem", "tall"]
 
 
+def test_a_style_is_edited_in_parts_and_lapses_with_its_field(three):
+    def style_after(*options):
+        run("edit", "tall", *options)
+        return re.findall("Map style +(.*)", run("show", "tall"))
+
+    assert style_after("--field", "band2", "--range", "-5", "2.5") == [
+        "fields band2; range -5, 2.5"
+    ]
+    assert style_after("--ramp", "magma") == ["fields band2; ramp magma; range -5, 2.5"]
+    assert style_after("--field", "band2", "--ramp=") == ["fields band2; range -5, 2.5"]
+    assert style_after("--field", "band1") == ["fields band1"]
+    assert style_after("--field=") == []
+
+
 def test_a_refused_edit_changes_nothing(three, tmp_path):
     add(write_tiff(tmp_path / "bytes.tif", noise(dtype="uint8")))
     before = run("list", "--json")
@@ -151,6 +169,8 @@ def test_a_refused_edit_changes_nothing(three, tmp_path):
         (["--native-format", "bmp"], "image/tiff"),
         (["dem", "--native-format", "JPEG"], "native format of dem"),  # it suits the first
         (["--add-group", "nobody"], "no group 'nobody'"),
+        (["--field", "red"], "The fields are band1"),
+        (["--range", "2", "nan"], "finite"),
         (["--keyword", "a"], "unrecognized"),
     ]:
         assert cause in refusal("edit", "bytes", *arguments, "--collection", "New")

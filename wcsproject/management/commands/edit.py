@@ -6,7 +6,8 @@ from django.core.exceptions import ValidationError
 from django.core.management.base import CommandError, CommandParser
 from django.db import transaction
 
-from coverages import curating, history
+from coverages import catalogue, curating, history, styles
+from coverages.catalogue import STAFF
 from coverages.management.base import BaseCommand, one_line
 from coverages.models import Coverage, Visibility
 from coverages.raster.encoders import find_format
@@ -17,6 +18,7 @@ from ..naming import keys_of
 
 # What the API's PATCH checks and sets, by its keys. The rest is a curating.Edit.
 _ENTRIES = ("id", "title", "abstract", "attribution", "contact", "links", "native_format")
+_STYLE = ("field", "ramp", "range")
 
 
 class Command(BaseCommand):
@@ -49,18 +51,25 @@ class Command(BaseCommand):
         add("--visibility", choices=Visibility.values)
         add("--add-group", metavar="NAME", help="who sees it when restricted", **repeated)
         add("--remove-group", metavar="NAME", **repeated)
+        add = parser.add_argument_group("how its map is drawn").add_argument
+        add("--field", metavar="NAME", help="or three, as R,G,B; empty clears all three options")
+        add("--ramp", metavar="NAME", help=", ".join(styles.RAMPS))
+        add("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="in the field's unit")
 
     def handle(self, *args: Any, **given: Any) -> None:
         named = keys_of(given["identifiers"])
         entries = _entries(given)
+        style = {key: given[key] for key in _STYLE if given[key] is not None}
         if "id" in entries and len(named) > 1:
             raise CommandError("--id renames one coverage. Name only that one.")
         try:
             edit = _edit(given)
-            if not entries and edit == curating.Edit():
+            if not (entries or style) and edit == curating.Edit():
                 raise CommandError("Say what to change. `gridhouse edit --help` has the options.")
             with transaction.atomic():
-                lines = [line for pk in named.values() for line in _change(pk, entries, edit)]
+                lines = [
+                    line for pk in named.values() for line in _change(pk, entries, style, edit)
+                ]
         except ValidationError as error:
             raise CommandError(one_line(f"{error.messages[0]} Nothing was changed.")) from None
         self.stdout.write("\n".join(lines))
@@ -91,15 +100,39 @@ def _edit(given: dict[str, Any]) -> curating.Edit:
     )
 
 
-def _change(pk: int, entries: dict[str, Any], edit: curating.Edit) -> Iterator[str]:
+def _change(
+    pk: int, entries: dict[str, Any], style: dict[str, Any], edit: curating.Edit
+) -> Iterator[str]:
     """Yields the lines that tell of it."""
     rows = Coverage.objects.filter(pk=pk)
     is_changed = curating.apply(rows, edit) > 0
     coverage = rows.select_for_update().get()
+    is_changed |= bool(style) and _set_style(coverage, style)
     is_changed |= _set_entries(coverage, entries)
     yield f"{'edited' if is_changed else 'unchanged':9} {coverage}"
     if (edit.add_groups or edit.remove_groups) and coverage.visibility == Visibility.PUBLIC:
         yield f"note      {coverage} is public. Groups count with --visibility restricted."
+
+
+def _set_style(coverage: Coverage, given: dict[str, Any]) -> bool:
+    """Returns whether it differed."""
+    [described] = catalogue.current().find([coverage.identifier], STAFF)
+    kept = styles.default(described)
+    if "field" in given:
+        fields = tuple(filter(None, map(str.strip, given["field"].split(","))))
+        if fields != kept.fields:  # whose ramp and range would not suit others
+            kept = styles.Style(fields)
+    ramp, span = given.get("ramp", kept.ramp), given.get("range", kept.range)
+    try:
+        style = styles.stored(coverage, kept.fields, ramp, span)
+    except ValidationError as error:
+        raise ValidationError(f"The style of {coverage}: {error.messages[0]}") from None
+    if style == coverage.style:
+        return False
+    coverage.style = style
+    coverage.save(update_fields=["style"])
+    history.note(None, {coverage.pk: "Changed style."})
+    return True
 
 
 def _set_entries(coverage: Coverage, entries: dict[str, Any]) -> bool:

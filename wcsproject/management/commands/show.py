@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from collections.abc import Iterator
 from typing import Any
 
-from coverages import facts, health
+from coverages import facts, health, styles
 from coverages.catalogue import STAFF, Description
 from coverages.management.base import BaseCommand
 from coverages.models import Coverage, Source
@@ -18,7 +18,7 @@ from ..printing import as_in_api, as_json, table
 MAX_FILES = 20
 _ENTRIES = (
     *("id", "title", "abstract", "keywords", "collection", "attribution", "licence", "contact"),
-    *("links", "visibility", "groups", "native_format", "style"),
+    *("links", "visibility", "groups", "native_format"),
 )
 
 
@@ -57,8 +57,10 @@ def _text(coverage: Description, entries: dict[str, Any]) -> Iterator[str]:
     rows = [
         ("ID" if key == "id" else key.replace("_", " ").capitalize(), _in_words(entries[key]))
         for key in _ENTRIES
-        if entries.get(key)
+        if entries[key]
     ]
+    if style := styles.curated(coverage).as_json():
+        rows.append(("Map style", _in_words(style)))
     rows += facts.grid_facts(coverage.raster)
     rows.append(("Overviews", str(orders.state_of(coverage))))
     rows += [("Folder", folder) for folder in entries["folders"]]
@@ -78,7 +80,7 @@ def _text(coverage: Description, entries: dict[str, Any]) -> Iterator[str]:
 
 def _in_words(entry: Any) -> str:
     if isinstance(entry, dict):
-        return "; ".join(f"{key} {_in_words(value)}" for key, value in entry.items() if value)
+        return "; ".join(f"{key} {_in_words(value)}" for key, value in entry.items())
     if isinstance(entry, list | tuple):
         return ", ".join(map(_in_words, entry))
     return number(entry) if isinstance(entry, float) else str(entry)
