@@ -9,7 +9,7 @@ let timer;
 async function update() {
   clearTimeout(timer);
   const query = new URLSearchParams(location.search);
-  for (const job of remembered()) query.append("id", job.id);
+  for (const id of remembered()) query.append("id", id);
   forget.hidden = !query.has("id");
   const text = await fetch(`?${query}`).then((answer) => answer.text()).catch(() => "");
   const fresh = new DOMParser().parseFromString(text, "text/html").getElementById("jobs");

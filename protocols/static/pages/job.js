@@ -3,8 +3,8 @@
 import { remember } from "./jobs.js";
 
 const panel = document.getElementById("job");
-const { id, coverage, format, created, status, address, page } = panel.dataset;
-remember({ id, coverage, format, created });
+const { id, status, address, page } = panel.dataset;
+remember({ id });
 
 async function follow() {
   const bar = panel.querySelector("progress");

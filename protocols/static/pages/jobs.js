@@ -3,28 +3,27 @@
 const KEY = `gridhouse.jobs:${new URL("../..", import.meta.url).pathname}`; // services may share a host
 const MOST = 50;
 
-/** Newest first, each with its id, coverage, format and created. */
+/** Their ids, newest first. */
 export function remembered() {
   try {
-    return JSON.parse(localStorage.getItem(KEY)).filter((job) => typeof job?.id === "string");
+    return JSON.parse(localStorage.getItem(KEY)).filter((id) => typeof id === "string");
   } catch {
     return []; // nothing yet, or storage is switched off
   }
 }
 
 /** Takes a job as the API gives it. */
-export function remember({ id, coverage, format, created }) {
-  const others = remembered().filter((job) => job.id !== id);
-  store([{ id, coverage, format, created }, ...others].slice(0, MOST));
+export function remember({ id }) {
+  store([...new Set([id, ...remembered()])].slice(0, MOST));
 }
 
 export function forgetAll() {
   store([]);
 }
 
-function store(jobs) {
+function store(ids) {
   try {
-    localStorage.setItem(KEY, JSON.stringify(jobs));
+    localStorage.setItem(KEY, JSON.stringify(ids));
   } catch {
     // The job's own address still works.
   }
