@@ -27,7 +27,7 @@ def add_view(request: HttpRequest) -> HttpResponse:
         else AddForm(initial=request.GET.dict())
     )
     outcomes = form.register() if form.is_valid() else []
-    if form.is_valid():
+    if form.is_valid() and not form.repeats:
         location = _announce(request, outcomes)
         # The upload's script would follow a redirect itself, and use up the messages.
         return (

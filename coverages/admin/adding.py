@@ -1,5 +1,8 @@
 """Adding coverages, from an upload or from a folder on the server."""
 
+from collections.abc import Sequence
+from copy import copy
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +12,11 @@ from ..models import Visibility
 from ..models.validators import validate_ncname, validate_text
 from ..raster.errors import NeedsCrs, Unavailable, Unusable
 from ..raster.remote import addresses
-from ..raster.text import MAX_NAME
+from ..raster.text import MAX_NAME, printable
 from ..registration import Options, Outcome, Verdict, register, uploads
+from ..registration.repeats import Repeat, register_replacing, repeats_in
 from ..registration.web import register_on_server
+from .choices import CollectionField, GroupsField
 from .reports import MAX_TOLD, complaint, remarks, reworded
 
 _JOINS = {
@@ -30,7 +35,16 @@ _RESAMPLINGS = {"": "None: refuse files on another grid"} | {
 _AS_THEY_ARE = (
     *("identifier", "title", "crs", "date_pattern"),
     *("resample", "grid_crs", "resolution", "replace", "watch", "cube"),
+    *("collection", "collections_from_folders"),
 )
+_SECTIONS = {
+    "Files": ("upload", "path", "crs", "watch", "replace"),
+    "In the catalogue": (
+        *("identifier", "title", "collection", "collections_from_folders"),
+        *("visibility", "groups"),
+    ),
+    "Joining": ("join", "date_pattern", "resample", "grid_crs", "resolution", "cube"),
+}
 
 
 class _Files(forms.FileField):
@@ -79,9 +93,16 @@ class AddForm(forms.Form):
         required=False,
         help_text="Only for a file that does not say, such as EPSG:4326.",
     )
-    visibility = forms.ChoiceField(
-        choices=Visibility.choices[:2], required=False, initial=Visibility.DRAFT
+    collection = CollectionField()
+    collections_from_folders = forms.BooleanField(
+        label="Group by folder",
+        required=False,
+        help_text="Makes a collection of each folder in the chosen one, or in the zip.",
     )
+    visibility = forms.ChoiceField(
+        choices=Visibility.choices, required=False, initial=Visibility.DRAFT
+    )
+    groups = GroupsField(help_text="Who may see it when it is restricted, beside staff.")
     join = forms.ChoiceField(label="Several files make", choices=_JOINS, required=False)
     date_pattern = forms.CharField(
         required=False,
@@ -116,9 +137,24 @@ class AddForm(forms.Form):
     )
 
     status = 200  # of the page that shows its errors
+    repeats: Sequence[Repeat] = ()  # that the curator has yet to decide on
+
+    def sections(self) -> list[tuple[str, list[forms.BoundField]]]:
+        return [(heading, [self[name] for name in names]) for heading, names in _SECTIONS.items()]
+
+    def named_repeats(self) -> list[tuple[str, str, Repeat]]:
+        """Each after the names of its new file and its old one."""
+        return [
+            (printable(uploads.as_sent(each.path)), printable(uploads.as_sent(each.original)), each)
+            for each in self.repeats
+        ]
+
+    def offer(self) -> str:
+        """An answer holds only for the files and coverages that were shown."""
+        return sha256(ascii(self.repeats).encode()).hexdigest()
 
     def register(self) -> list[Outcome]:
-        """What became of each file. If none was taken, the form has the reasons as errors."""
+        """What became of each file. If none was taken, the form has errors or `repeats`."""
         given = self.cleaned_data
         options = Options(
             **{name: given[name] for name in _AS_THEY_ARE},
@@ -127,6 +163,7 @@ class AddForm(forms.Form):
             stack="stack" in given["join"],
             converts=False,
             visibility=given["visibility"] or Visibility.DRAFT,
+            groups=[group.pk for group in given["groups"]],
         )
         try:
             if given["path"] and given["upload"]:
@@ -134,15 +171,28 @@ class AddForm(forms.Form):
             if given["path"]:
                 outcomes = register_on_server(given["path"], options)
             else:
-                outcomes = register([self._uploaded()], options)
+                outcomes = self._register_upload(self._uploaded(), options)
         except Unusable as problem:
             self.add_error(None, reworded(str(problem)))
             self.status = 503 if given["upload"] and isinstance(problem, Unavailable) else 200
             return []
         is_empty_watched_folder = options.watch and not outcomes
-        if not (is_empty_watched_folder or any(outcome.is_served for outcome in outcomes)):
+        if not (
+            is_empty_watched_folder or self.repeats or any(each.is_served for each in outcomes)
+        ):
             self._explain(outcomes)
         return outcomes
+
+    def _register_upload(self, folder: Path, options: Options) -> list[Outcome]:
+        options.checked()
+        self.repeats = repeats = repeats_in(folder, options)
+        answer = self.data.get("repeats") if self.data.get("offered") == self.offer() else None
+        if repeats and not answer:
+            return []
+        self.repeats = ()
+        if answer == "replace":
+            return register_replacing(repeats, folder, options)
+        return register([folder], options)
 
     def _explain(self, outcomes: list[Outcome]) -> None:
         refused = [outcome for outcome in outcomes if outcome.verdict == Verdict.REFUSED]
@@ -163,10 +213,8 @@ class AddForm(forms.Form):
             if folder:
                 uploads.remove_if_unused(folder)
             folder = uploads.stage(given["upload"])
-            self.data = {
-                **{name: self.data.get(name) for name in self.fields},
-                "staged": folder.name,
-            }
+            self.data = copy(self.data)
+            self.data["staged"] = folder.name  # type: ignore[index]
         if folder is None:
             raise Unusable("Choose a file to upload, or one on the server.")
         if given["watch"]:

@@ -35,12 +35,13 @@ def register_files(
     paths: Iterable[str | Path],
     options: Options,
     progress: Progress | None = None,
+    is_part: bool = False,
 ) -> list[Outcome]:
-    """For a caller that has `found` the files of the paths, and whether each was named."""
+    """For a caller that has `found` the paths' files, or a part, and whether each was named."""
     given = options.checked()
     files = [File(path, was_named, options.fence) for path, was_named in found.items()]
     if options.crs and not options.joins:  # among many, it must not move those that know their own
-        given["overrides_crs"] = len(files) == 1
+        given["overrides_crs"] = len(files) == 1 and not is_part
     if options.joins or options.replace:
         outcomes = add_together(files, options, given, progress)
     else:

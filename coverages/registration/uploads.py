@@ -15,6 +15,7 @@ from typing import Any
 
 from django.conf import settings
 from django.core.files.storage import FileSystemStorage
+from django.db.models import QuerySet
 from django.db.models.functions import Now
 
 from ..models import Coverage, Source, StoredFolder
@@ -71,9 +72,23 @@ def staged(name: str) -> Path | None:
 
 
 def folders_of(coverage: Coverage) -> set[Path]:
-    paths = coverage.sources.filter(path__startswith="uploads/").values_list("path", flat=True)
-    names = {path.split("/")[1] for path in paths}
+    return folders_holding(among(coverage.sources.all()).values_list("path", flat=True))
+
+
+def among(sources: QuerySet[Source]) -> QuerySet[Source]:
+    """Those that were uploaded."""
+    return sources.filter(path__regex=f"^uploads/{_BATCH.pattern}/")
+
+
+def folders_holding(stored_paths: Iterable[str]) -> set[Path]:
+    names = {path.split("/")[1] for path in stored_paths if path.startswith("uploads/")}
     return {settings.UPLOADS_DIR / name for name in names if _BATCH.fullmatch(name)}
+
+
+def as_sent(path: str) -> str:
+    """An uploaded file's path within its batch. Any other's stays as it is."""
+    below = path.removeprefix(f"{settings.UPLOADS_DIR}/")
+    return path if below == path else below.partition("/")[2]
 
 
 def remove_if_unused(folder: Path) -> None:

@@ -26,7 +26,8 @@ document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.id !== "add-form") return;
   event.preventDefault();
-  const [bar, status, button] = ["progress", "[role=status]", "[type=submit]"].map((s) => form.querySelector(s));
+  const [bar, status] = ["progress", "[role=status]"].map((s) => form.querySelector(s));
+  const [button, body] = [event.submitter, new FormData(form, event.submitter)];
   const request = new XMLHttpRequest();
   const fail = (text) => { status.textContent = text; button.disabled = false; };
   bar.hidden = false;
@@ -43,9 +44,10 @@ document.addEventListener("submit", (event) => {
     const again = new DOMParser().parseFromString(request.responseText, "text/html").getElementById(form.id);
     if (!again) return fail(request.status === 413 ? "The upload is too large for this server." : "That failed. Reload the page and sign in again.");
     form.replaceWith(again);
+    scrollTo(0, 0); // where it says what it needs
     browse();
   };
   request.open("POST", form.action);
   request.setRequestHeader("X-Requested-With", "XMLHttpRequest");
-  request.send(new FormData(form));
+  request.send(body);
 });
