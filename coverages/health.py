@@ -1,5 +1,6 @@
 """The state of a coverage's files, as curators and visitors want to know it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from django.db.models import QuerySet
@@ -63,6 +64,15 @@ def ailing(rows: QuerySet[models.Source]) -> dict[str, list[Member]]:
         "unchecked": [member for member in found.unknown if member.pk not in known],
     }
     return {state: each for state, each in members.items() if each}
+
+
+def of_coverages(rows: QuerySet[models.Source]) -> dict[int, list[str]]:
+    """By the key of each coverage that is not fine, its files' states, the worst first."""
+    found = defaultdict(list)
+    for state, members in ailing(rows).items():
+        for coverage in {member.coverage for member in members}:
+            found[coverage].append(state)
+    return dict(found)
 
 
 def _state(source: Source, version: Version) -> str:

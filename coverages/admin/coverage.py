@@ -18,8 +18,13 @@ from .actions import export, publish, read_again, sync, unwatch, watch, withdraw
 from .add_page import add_view, browse
 from .base import ForCurators, ModelAdmin, TabularInline, never, site_of
 from .built_overviews import build_overviews, overviews_of, remove_overviews
+from .bulk import edit, edit_view
+from .choices import GroupsField
+from .deleting import delete_selected, uploads_of
 from .fields import FieldForm
+from .filters import HealthFilter
 from .folders import move_view
+from .granting import grant, grant_view
 from .overview import files_of
 
 _SAMPLE = 10  # files of a coverage that the list checks; its own page checks all
@@ -51,6 +56,7 @@ class CoverageAdmin(ForCurators, ModelAdmin):
                 "fields": (
                     "title",
                     "identifier",
+                    "collection",
                     "abstract",
                     "keywords",
                     "attribution",
@@ -65,28 +71,34 @@ class CoverageAdmin(ForCurators, ModelAdmin):
     )
     formfield_overrides = {  # noqa: RUF012
         models.TextField: {"widget": forms.Textarea({"rows": 4})},
-        models.ManyToManyField: {"widget": forms.CheckboxSelectMultiple},
+        models.ManyToManyField: {"form_class": GroupsField, "widget": GroupsField.widget},
     }
     list_display = (
         "thumbnail",
         "identifier",
         "title",
+        "collection",
         "visibility",
         "cells",
         "size",
         "source_health",
     )
     list_display_links = ("thumbnail", "identifier")
-    list_filter = ("visibility", "is_series", "is_mosaic", "native_format")
+    list_filter = (
+        *("visibility", HealthFilter, "collection", ("groups", admin.RelatedOnlyFieldListFilter)),
+        *("is_series", "is_mosaic", "native_format"),
+    )
+    list_select_related = ("collection",)
+    show_facets = admin.ShowFacets.NEVER  # they would look at every file for each state
     list_per_page = 50
-    search_fields = ("identifier", "title", "abstract", "keywords")
+    search_fields = ("identifier", "title", "abstract", "keywords", "collection__name")
     actions = (
-        *(publish, withdraw, sync, watch, unwatch, read_again, export),
-        *(build_overviews, remove_overviews),
+        *(edit, grant, publish, withdraw, sync, watch, unwatch, read_again, export),
+        *(build_overviews, remove_overviews, delete_selected),
     )
 
     class Media:
-        css = {"all": ("coverages/admin.css",)}  # noqa: RUF012
+        js = ("coverages/groups.js",)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Coverage]:
         sizes = (
@@ -106,12 +118,18 @@ class CoverageAdmin(ForCurators, ModelAdmin):
         return [
             path("browse/", self.admin_site.admin_view(browse), name="browse"),
             path("move/", self.admin_site.admin_view(move_view), name="move"),
+            path("edit/", self.admin_site.admin_view(edit_view), name="edit"),
+            path("grant/", self.admin_site.admin_view(grant_view), name="grant"),
             *super().get_urls(),
         ]
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         # Django would list every field and source, and ask for permissions on each.
         return [str(coverage) for coverage in objs], {"coverages": len(objs)}, set(), []
+
+    def render_delete_form(self, request: HttpRequest, context: dict[str, Any]) -> HttpResponse:
+        uploads = uploads_of(Coverage.objects.filter(pk=context["object"].pk))
+        return super().render_delete_form(request, context | {"uploads": uploads})
 
     def save_model(self, request: HttpRequest, obj: Coverage, form: Any, change: bool) -> None:
         # Only these: the grid may have been read again since this row was loaded.
@@ -143,8 +161,10 @@ class CoverageAdmin(ForCurators, ModelAdmin):
     def get_changelist_instance(self, request: HttpRequest) -> Any:
         page = super().get_changelist_instance(request)
         found = states([row for coverage in page.result_list for row in coverage.sample])
+        [surveyed] = (each.found for each in page.filter_specs if isinstance(each, HealthFilter))
         for coverage in page.result_list:
-            coverage.health = worst(found[row.pk] for row in coverage.sample)
+            sampled = (found[row.pk] for row in coverage.sample)
+            coverage.health = worst([*sampled, *surveyed.get(coverage.pk, ())])
         return page
 
     def change_view(

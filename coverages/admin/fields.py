@@ -13,6 +13,7 @@ _LINE = re.compile(r"(\S+)(?:\s+(#\w+)(?!\S))?\s*(.*)")
 
 class FieldForm(forms.ModelForm):  # type: ignore[type-arg]
     classes = forms.CharField(
+        label="Classes",
         required=False,
         widget=forms.Textarea({"rows": 1, "cols": 32, "placeholder": "10 #006400 Tree cover"}),
         help_text="One a line: the value in the cells, a colour if you like, and the name.",
@@ -20,6 +21,8 @@ class FieldForm(forms.ModelForm):  # type: ignore[type-arg]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        for field in self.fields.values():  # a column's heading labels no input
+            field.widget.attrs["aria-label"] = f"{field.label} of {self.instance.name}"
         self._lines = [_line(**each) for each in self.instance.classes]
         self.initial = {**self.initial, "classes": "\n".join(self._lines)}
         self.fields["classes"].widget.attrs["rows"] = min(len(self._lines) + 1, 12)

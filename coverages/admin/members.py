@@ -51,9 +51,6 @@ class MemberAdmin(ForCurators, ModelAdmin):
     fields = ("path",)
     has_add_permission = has_change_permission = has_delete_permission = never
 
-    class Media:
-        css = {"all": ("coverages/admin.css",)}  # noqa: RUF012
-
     def get_queryset(self, request: HttpRequest) -> QuerySet[Source]:
         # Not a join, which would repeat a long series' axes in every row.
         return Source.objects.prefetch_related("coverage")

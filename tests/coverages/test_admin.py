@@ -240,7 +240,7 @@ def test_the_list_makes_as_many_queries_for_many_as_for_few(
     for number in range(30):
         write_tiff(tmp_path / f"c{number}.tif")
     add(tmp_path)
-    with django_assert_max_num_queries(8):
+    with django_assert_max_num_queries(10):
         assert curator.get(LIST).text.count("thumbnail.png") == 30
 
 
