@@ -4,7 +4,7 @@ import numpy as np
 from django.http import QueryDict
 
 from coverages.catalogue import Description
-from coverages.raster.geometry.crs import WGS84
+from coverages.raster.geometry.crs import WGS84, Crs
 from coverages.raster.geometry.grid import Box
 from coverages.raster.planning.steps import interval
 from coverages.raster.request import Subset
@@ -28,19 +28,25 @@ def for_download(form: QueryDict, coverage: Description) -> Pairs:
 
 def for_statistics(form: QueryDict, coverage: Description, site: str) -> Pairs:
     """A box that lies askew on the grid becomes a polygon, since its window has other cells too."""
-    grid, trims = coverage.raster.grid, _trims(form, coverage)
-    is_askew = any(trim.crs or not grid.is_aligned for trim in trims)
-    if not (is_askew and grid.crs) or form.get("cutline", "").strip():
-        return for_download(form, coverage)
-    crs = WGS84 if trims[0].crs else grid.crs
-    whole = coverage.lonlat if trims[0].crs else grid.bounds
-    ends = {trim.axis: interval(trim, in_degrees=crs.is_geographic) for trim in trims}
-    (west, east), (south, north) = (ends.get(label, (-np.inf, np.inf)) for label in crs.labels)
-    asked = Box(west, south, east, north)
-    box = Box(*np.where(np.isfinite(asked), asked, whole).tolist())
-    if box.west >= box.east or box.south >= box.north:  # a line, or outside
+    grid, (box, crs) = coverage.raster.grid, box_in(form, coverage)
+    is_askew = crs is not grid.crs or not grid.is_aligned
+    if not (box and crs and is_askew) or form.get("cutline", "").strip():
         return for_download(form, coverage)
     return [("cutline", _polygon(box)), ("cutlineCrs", crs.uri(site)), ("allTouched", "true")]
+
+
+def box_in(form: QueryDict, coverage: Description) -> tuple[Box | None, Crs | None]:
+    """The box, if it has an area, and its CRS. A side that is left empty is the coverage's."""
+    grid, trims = coverage.raster.grid, _trims(form, coverage)
+    if not trims:
+        return None, grid.crs
+    crs, whole = (WGS84, coverage.lonlat) if trims[0].crs else (grid.crs, grid.bounds)
+    ends = {trim.axis: interval(trim, in_degrees=bool(crs and crs.is_geographic)) for trim in trims}
+    labels = crs.labels if crs else grid.labels
+    (west, east), (south, north) = (ends.get(label, (-np.inf, np.inf)) for label in labels)
+    asked = west, south, east, north
+    box = Box(*np.where(np.isfinite(asked), asked, whole).tolist())
+    return box if box.west < box.east and box.south < box.north else None, crs
 
 
 def _trims(form: QueryDict, coverage: Description) -> list[Subset]:

@@ -12,6 +12,7 @@ from django.views.decorators.csrf import csrf_exempt
 from coverages import facts
 from coverages.catalogue import Description
 from coverages.raster.errors import Refusal
+from coverages.raster.expression.parser import parse
 from coverages.raster.text import byte_size, printable
 from coverages.retrieval import Client, describe, prepare, up_to_date
 
@@ -22,6 +23,7 @@ from ..wcs2.kvp import decode_get_coverage
 from . import order
 from .area import Pairs
 from .base import button, page
+from .overlays import other_box, outline
 from .recipes import posting_recipes, recipes
 
 LONGEST_SHAPE = 2000  # characters in an address; escaped, they stay within a proxy's usual 8 KiB
@@ -67,10 +69,19 @@ def estimate(request: HttpRequest, client: Client, identifier: str) -> HttpRespo
     def statistics() -> dict[str, Any]:
         return {"body": _body(order.for_statistics(form, coverage, client.site), form)}
 
+    def area() -> dict[str, Any]:
+        return {"outline": outline(form, coverage), "otherBox": other_box(form, coverage)}
+
+    def expression() -> dict[str, Any]:
+        text = form.get("expression", "").strip()
+        formulas = parse(text, coverage.raster.fields) if text else ()
+        return {"text": text, "results": [formula.name for formula in formulas]}
+
     file = _or_problem(lambda: _file(form, client, identifier))
     if len(form.get("cutline", "")) > LONGEST_SHAPE:
         file.pop("url", None)
-    return JsonResponse({"file": file, "statistics": _or_problem(statistics)})
+    parts = {work.__name__: _or_problem(work) for work in (statistics, area, expression)}
+    return JsonResponse({"file": file, **parts})
 
 
 def _or_problem(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:

@@ -2,7 +2,18 @@ from django.urls import path
 
 from coverages.previews import LARGE, SMALL
 
-from . import account, coverage, crawlers, download, home, jobs, pictures, signing_in, views
+from . import (
+    account,
+    coverage,
+    crawlers,
+    download,
+    home,
+    jobs,
+    overlays,
+    pictures,
+    signing_in,
+    views,
+)
 
 urlpatterns = [
     path("", home.home, name="home"),
@@ -13,6 +24,7 @@ urlpatterns = [
     path("coverages/<str:identifier>/", coverage.coverage, name="coverage"),
     path("coverages/<str:identifier>/download/", download.download, name="download"),
     path("coverages/<str:identifier>/estimate/", download.estimate, name="estimate"),
+    path("coverages/<str:identifier>/degrees/", overlays.degrees),
     path(
         "coverages/<str:identifier>/tiles/<int:z>/<int:x>/<int:y>.png", pictures.tile, name="tile"
     ),
