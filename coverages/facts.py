@@ -1,5 +1,6 @@
 """A coverage in words, for the admin and the public pages."""
 
+import calendar
 import math
 from urllib.parse import urlencode
 
@@ -34,16 +35,15 @@ def step_names(axis: Axis) -> list[str]:
 def summary(coverage: Description) -> list[tuple[str, str]]:
     """Place, dates and resolution, as short as a card needs them."""
     raster, footprint = coverage.raster, extent.footprint(coverage)
-    facts = [("Place", place(footprint) if footprint else "Not on the map")]
+    facts = [("Place", _place(footprint) if footprint else "Not on the map")]
     if time := extent.time_axis(raster):
-        first, last = (date.partition("T")[0] for date in (time.dates[0], time.dates[-1]))
-        facts.append(("Dates", first if first == last else f"{first} to {last}"))
+        facts.append(("Dates", _dates(time)))
     if raster.grid.crs:
         facts.append(("Resolution", _resolution(raster.grid)))
     return facts
 
 
-def place(box: Box) -> str:
+def _place(box: Box) -> str:
     """A small box by its middle, and a large one by its edges."""
     west, south, east, north = box
     if east - west >= 359:
@@ -52,13 +52,19 @@ def place(box: Box) -> str:
         if north >= 89 or south <= -89:
             side, edge = ("North", south) if north >= 89 else ("South", north)
             return f"{side} of {_latitude(edge, 0)}"
-        return f"{_latitude(south, 0)} to {_latitude(north, 0)}, all round"
+        return f"{_range(_latitude(south, 0), _latitude(north, 0))}, all longitudes"
     if (span := max(east - west, north - south)) < 5:
         digits = 2 if span < 1 else 1
         return f"{_latitude((south + north) / 2, digits)}, {_longitude((west + east) / 2, digits)}"
-    latitudes = dict.fromkeys(_latitude(edge, 0) for edge in (south, north))
-    longitudes = dict.fromkeys(_longitude(edge, 0) for edge in (west, east))
-    return f"{' to '.join(latitudes)}, {' to '.join(longitudes)}"
+    latitudes = _range(_latitude(south, 0), _latitude(north, 0))
+    return f"{latitudes}, {_range(_longitude(west, 0), _longitude(east, 0))}"
+
+
+def _range(first: str, last: str) -> str:
+    if first == last:
+        return first
+    degrees, _, side = first.partition("°")
+    return f"{degrees if last.endswith(f'°{side}') else first}\u2013{last}"
 
 
 def _latitude(degrees: float, digits: int) -> str:
@@ -75,6 +81,21 @@ def _angle(degrees: float, digits: int, positive: str, negative: str) -> str:
     return f"{size}°{side}"
 
 
+def _dates(time: Axis) -> str:
+    first, last = _day(time.dates[0]), _day(time.dates[-1])
+    if first == last:
+        return " ".join(first)
+    if first[2] == last[2]:
+        return " ".join((*first[:2], "to", *last))
+    return " ".join((*first[1:], "to", *last[1:]))
+
+
+def _day(date: str) -> tuple[str, str, str]:
+    """Python's own dates lack the days of other calendars."""
+    year, month, day = date.partition("T")[0].rsplit("-", 2)
+    return str(int(day)), calendar.month_abbr[int(month)], year
+
+
 def _resolution(grid: Grid) -> str:
     assert grid.crs
     sides, unit = grid.resolution, grid.crs.unit
@@ -84,7 +105,7 @@ def _resolution(grid: Grid) -> str:
     if unit == "deg" and extent.is_on_earth(grid.crs):  # few can picture 0.000278 degrees
         metres = sides[1] * _METRES_IN_A_DEGREE
         length = f"{_rounded(metres / 1000, 2)} km" if metres >= 995 else f"{_rounded(metres, 2)} m"
-        return f"{text}, about {length}"
+        return f"{text} ≈ {length}"
     return text if grid.is_even else f"About {text}"
 
 
@@ -135,8 +156,8 @@ def _axis_fact(axis: Axis) -> tuple[str, str]:
     span = f"{len(axis):,} steps, {names[0]} to {names[-1]}" if len(axis) > 1 else names[0]
     if not axis.is_time:
         return axis.label, f"{span} {axis.unit}".strip()
-    calendar = _CALENDARS.get(axis.calendar)
-    return "Time", f"{span}, {calendar}" if calendar else span
+    note = _CALENDARS.get(axis.calendar)
+    return "Time", f"{span}, {note}" if note else span
 
 
 def _irregularity(grid: Grid) -> str:

@@ -7,6 +7,7 @@ from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import redirect
 from django.urls import reverse
+from django.views.decorators.gzip import gzip_page
 
 from coverages import catalogue, extent, facts, search
 from coverages.catalogue import Description, Viewer
@@ -49,6 +50,7 @@ def home(request: HttpRequest, client: Client) -> HttpResponse:
     return show(request, "home", context, 400 if problem else 200)
 
 
+@gzip_page
 @page
 def footprints(request: HttpRequest, client: Client) -> HttpResponse:
     """Each footprint that a search finds, once, with the number of coverages that have it."""
@@ -69,7 +71,8 @@ def _outline(coverage: Description) -> str:
 def _as_in_the_api(form: QueryDict) -> str:
     """The form's two dates as one datetime, and without what was left empty."""
     query = form.copy()
-    start, end = (query.pop(name, [""])[-1].strip() or OPEN for name in ("from", "to"))
+    typed = [query.pop(name, [""])[-1].strip() for name in ("from", "to")]
+    start, end = (date.replace("/", "-") or OPEN for date in typed)  # a slash would split it
     if (start, end) != (OPEN, OPEN):
         query.appendlist("datetime", start if start == end else f"{start}/{end}")
     for name, values in list(query.lists()):

@@ -27,7 +27,7 @@ def query(request: HttpRequest, client: Client) -> HttpResponse:
         "expression": expression,
         "format": format,
         "examples": _EXAMPLES,
-        "formats": ("text/plain", "application/xml", "application/json"),
+        "formats": {"text/plain": "Text", "application/xml": "XML", "application/json": "JSON"},
     }
     if expression:
         pairs = [

@@ -114,4 +114,5 @@ def test_every_example_on_the_query_page_works(client, tmp_path):
     assert examples
     for example in examples:
         assert 'id="result"' in client.get(f"/query/{example}").text
+    assert "Nothing matches" in client.get("/query/?query=//absent").text
     assert "InvalidQuery" in client.get("/query/?query=<script>").text

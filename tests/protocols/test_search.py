@@ -148,6 +148,7 @@ def test_the_form_leads_to_the_address_that_the_api_takes(client):
         "q=&collection=&from=&to=&bbox=": "/",
         "q=a+b&from=2020&to=&bbox=1,2,3,4": "/?q=a%20b&bbox=1,2,3,4&datetime=2020/..",
         "from=&to=2020-03": "/?datetime=../2020-03",
+        "from=2020/03/15&to=2021": "/?datetime=2020-03-15/2021",
         "from=2020&to=2020": "/?datetime=2020",
     }.items():
         assert client.get(f"/?{form}")["Location"] == address
@@ -156,17 +157,18 @@ def test_the_form_leads_to_the_address_that_the_api_takes(client):
 
 def test_cards_give_place_dates_and_resolution(client):
     cards = page(client).xpath("//ul[@class='cards']//a")
+    italy = "40\u201344°N, 10\u201315°E"
     assert {card.findtext(".//h2"): card.xpath(".//dd/text()") for card in cards} == {
         "Höhen <b>": ["45.15°N, 13.73°E", "10 m"],
         "arctic": ["North of 77°N", "100 km"],
-        "cube": ["40°N to 44°N, 10°E to 15°E", "2020-01-01 to 2020-02-01", "1°, about 110 km"],
-        "fiji": ["17.5°S, 180.0°", "0.1°, about 11 km"],
+        "cube": [italy, "1 Jan to 1 Feb 2020", "1° ≈ 110 km"],
+        "fiji": ["17.5°S, 180.0°", "0.1° ≈ 11 km"],
         "mars": ["Not on the map", "0.1°"],
-        "model": ["40°N to 44°N, 10°E to 15°E", "2021-02-30", "1°, about 110 km"],
-        "monthly": ["40°N to 44°N, 10°E to 15°E", "2021-01-16 to 2021-02-15", "1°, about 110 km"],
-        "pacific": ["5°N to 20°N, 160°W to 140°W", "0.5°, about 56 km"],
+        "model": [italy, "30 Feb 2021", "1° ≈ 110 km"],
+        "monthly": [italy, "16 Jan to 15 Feb 2021", "1° ≈ 110 km"],
+        "pacific": ["5\u201320°N, 160\u2013140°W", "0.5° ≈ 56 km"],
         "photo": ["Not on the map"],
-        "world": ["The whole world", "10°, about 1100 km"],
+        "world": ["The whole world", "10° ≈ 1100 km"],
     }
     drawn = client.get("/footprints.json").json()
     assert [178, -19, 182, -16, 1] in drawn

@@ -2,6 +2,7 @@
 
 const TILE = 256;
 const DOT = 4;  // the radius that stands for a footprint too small to see
+const CROWD = 500;  // of more than these, the small ones are faint, or they would hide the map
 const INK = getComputedStyle(document.documentElement).getPropertyValue("--accent");
 
 export const boundsOf = ([west, south, east, north]) => L.latLngBounds([south, west], [north, east]);
@@ -32,7 +33,9 @@ export const Footprints = L.GridLayer.extend({
     canvas.width = canvas.height = TILE * devicePixelRatio;
     const pen = canvas.getContext("2d");
     pen.scale(devicePixelRatio, devicePixelRatio);
-    const [fill, outlines, dots] = [new Path2D(), new Path2D(), new Map()];
+    Object.assign(pen, { fillStyle: INK, strokeStyle: INK });
+    const isCrowded = this.corners.length > CROWD;
+    const [tint, dots] = [new Path2D(), new Map()];
     const scale = 2 ** z;
     const near = (value) => Math.min(Math.max(value, -2 * DOT), TILE + 2 * DOT);
     for (const [first, last] of this.corners) {
@@ -41,28 +44,29 @@ export const Footprints = L.GridLayer.extend({
       for (const turn of [-TILE, 0, TILE]) {
         const [left, right] = [first.x, last.x].map((value) => (value + turn) * scale - x * TILE);
         if (right < -DOT || left > TILE + DOT) continue;
-        if (Math.max(right - left, bottom - top) < 2 * DOT) {
+        const size = Math.max(right - left, bottom - top);
+        if (size < 2 * DOT) {
           const middle = [(left + right) / 2, (top + bottom) / 2].map(Math.round);
           dots.set(String(middle), middle);
           continue;
         }
         const box = [near(left), near(top), near(right) - near(left), near(bottom) - near(top)];
+        const isFaint = isCrowded && size < 12 * DOT;
+        pen.globalAlpha = isFaint ? 0.25 : 0.9;
         if (last.x - first.x < TILE * 0.99) {
-          fill.rect(...box);
-          outlines.rect(...box);
+          pen.strokeRect(...box);
+          if (!isFaint) tint.rect(...box);
         } else {  // one that goes round the globe has no sides, and would tint everything
-          outlines.rect(-DOT, box[1], TILE + 2 * DOT, box[3]);
+          pen.strokeRect(-DOT, box[1], TILE + 2 * DOT, box[3]);
         }
       }
     }
-    Object.assign(pen, { fillStyle: INK, strokeStyle: INK, lineWidth: 1.25, globalAlpha: 0.14 });
-    pen.fill(fill);
-    pen.globalAlpha = 0.85;
-    pen.stroke(outlines);
-    const radius = this.corners.length > 500 ? DOT / 2 : DOT;
+    pen.globalAlpha = 0.14;
+    pen.fill(tint);
+    pen.globalAlpha = isCrowded ? 0.5 : 0.9;
     for (const middle of dots.values()) {
       pen.beginPath();
-      pen.arc(...middle, radius, 0, 2 * Math.PI);
+      pen.arc(...middle, isCrowded ? DOT / 2 : DOT, 0, 2 * Math.PI);
       pen.fill();
     }
     return canvas;

@@ -3,7 +3,7 @@
 import { worldMap } from "./basemap.js";
 import { Footprints, around, boundsOf } from "./footprints.js";
 
-const LISTED = 5;  // under a click
+const [FETCHED, LISTED] = [40, 5];  // of the coverages under a click
 const REACH = 7;  // of a click, in pixels
 const MARK = { color: "#d9480f", interactive: false };
 
@@ -53,12 +53,17 @@ const link = (textContent, href, className = "") => Object.assign(document.creat
 async function listUnder({ containerPoint, latlng }) {
   const corners = [-REACH, REACH].map((step) => map.containerPointToLatLng(containerPoint.add([step, step])));
   const query = queryIn(bboxOf(L.latLngBounds(corners)));
-  const found = await fetchJson(settings.api, `${query}&page_size=${LISTED}`);
+  const found = await fetchJson(settings.api, `${query}&page_size=${FETCHED}`);
   const list = document.createElement("div");
   if (!found?.count) list.append(found ? "Nothing was found here." : "The search failed. Try again.");
-  for (const { id, title } of found?.results ?? []) list.append(link(title, `${settings.pages}${encodeURIComponent(id)}/`));
-  if (found?.next) list.append(link(`All ${found.count.toLocaleString("en")} here`, `?${query}#results`, "more"));
-  map.openPopup(list, latlng, { maxWidth: Math.min(300, map.getSize().x - 100), maxHeight: map.getSize().y - 70 });
+  // The smallest first: whoever clicks a dot hardly means the global ones around it.
+  const size = ({ bbox: [west, south, east, north] }) => (east - west + (west > east ? 360 : 0)) * (north - south);
+  for (const { id, title } of (found?.results ?? []).sort((one, other) => size(one) - size(other)).slice(0, LISTED)) {
+    list.append(link(title, `${settings.pages}${encodeURIComponent(id)}/`));
+  }
+  if (found?.count > LISTED) list.append(link(`All ${found.count.toLocaleString("en")} here`, `?${query}#results`, "more"));
+  const { x, y } = map.getSize();
+  map.openPopup(list, latlng, { maxWidth: Math.min(300, x - 110), maxHeight: y - 70, autoPanPaddingTopLeft: [52, 8] });
 }
 
 // Marks a card's footprint while the pointer or the focus is on the card.
@@ -78,10 +83,10 @@ function linkCards() {
 }
 
 function show([west, south, east, north], maxZoom) {
-  // Mercator makes so much of the poles that the rest would be tiny.
-  const isWide = east - west > 270;
-  const box = isWide ? [west, Math.max(south, Math.min(-55, north - 10)), east, Math.min(north, Math.max(70, south + 10))] : [west, south, east, north];
-  map.fitBounds(boundsOf(box), { maxZoom, animate: false });
+  map.options.zoomSnap = 0;  // whole zooms could show the world twice over
+  if (east - west > 300 && north - south > 100) map.setView([22, (west + east) / 2], Math.log2(map.getSize().x / 256));
+  else map.fitBounds(boundsOf([west, south, east, north]), { maxZoom, padding: [24, 24] });
+  map.options.zoomSnap = 1;
 }
 
 // Footprints outside the searched area are drawn too, to show where else to look.
