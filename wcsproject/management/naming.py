@@ -1,11 +1,13 @@
 """The coverages that a command names."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from django.conf import settings
 from django.core.management.base import CommandError
+from django.db.models import QuerySet
 
+from coverages.access import BATCH
 from coverages.management.base import one_line
 from coverages.models import Coverage
 
@@ -24,6 +26,13 @@ def keys_of(identifiers: Sequence[str]) -> dict[str, int]:
         cure = "`gridhouse list` names them all." if known else empty_catalogue()
     names = ", ".join(f"'{each}'" for each in unknown)
     raise CommandError(one_line(f"There is no coverage {names}. {cure}"))
+
+
+def in_batches(keys: Iterable[int]) -> list[QuerySet[Coverage]]:
+    """Their rows, as many at a time as one query can name."""
+    listed = list(keys)
+    starts = range(0, len(listed), BATCH)
+    return [Coverage.objects.filter(pk__in=listed[start : start + BATCH]) for start in starts]
 
 
 def empty_catalogue() -> str:

@@ -5,6 +5,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.core.management.base import CommandError, CommandParser
 from django.db import transaction
+from django.db.models import QuerySet
 
 from coverages import catalogue, curating, history, styles
 from coverages.catalogue import STAFF
@@ -14,7 +15,7 @@ from coverages.raster.encoders import find_format
 from coverages.raster.errors import Refusal
 from protocols.api.coverage_serializers import EditSerializer
 
-from ..naming import keys_of
+from ..naming import in_batches, keys_of
 
 # What the API's PATCH checks and sets, by its keys. The rest is a curating.Edit.
 _ENTRIES = ("id", "title", "abstract", "attribution", "contact", "links", "native_format")
@@ -67,9 +68,8 @@ class Command(BaseCommand):
             if not (entries or style) and edit == curating.Edit():
                 raise CommandError("Say what to change. `gridhouse edit --help` has the options.")
             with transaction.atomic():
-                lines = [
-                    line for pk in named.values() for line in _change(pk, entries, style, edit)
-                ]
+                batches = in_batches(named.values())
+                lines = [line for rows in batches for line in _change(rows, entries, style, edit)]
         except ValidationError as error:
             raise CommandError(one_line(f"{error.messages[0]} Nothing was changed.")) from None
         self.stdout.write("\n".join(lines))
@@ -101,21 +101,24 @@ def _edit(given: dict[str, Any]) -> curating.Edit:
 
 
 def _change(
-    pk: int, entries: dict[str, Any], style: dict[str, Any], edit: curating.Edit
+    rows: QuerySet[Coverage], entries: dict[str, Any], style: dict[str, Any], edit: curating.Edit
 ) -> Iterator[str]:
     """Yields the lines that tell of it."""
-    rows = Coverage.objects.filter(pk=pk)
-    is_changed = curating.apply(rows, edit) > 0
-    coverage = rows.select_for_update().get()
-    is_changed |= bool(style) and _set_style(coverage, style)
-    is_changed |= _set_entries(coverage, entries)
-    yield f"{'edited' if is_changed else 'unchanged':9} {coverage}"
-    if (edit.add_groups or edit.remove_groups) and coverage.visibility == Visibility.PUBLIC:
-        yield f"note      {coverage} is public. Groups count with --visibility restricted."
+    revisions = dict(rows.select_for_update().values_list("pk", "revision"))
+    curating.apply(rows, edit)
+    for coverage in rows.all() if style or entries else ():
+        if style:
+            _set_style(coverage, style)
+        if entries:
+            _set_entries(coverage, entries)
+    for coverage in rows.only("identifier", "revision", "visibility"):
+        verdict = "unchanged" if coverage.revision == revisions[coverage.pk] else "edited"
+        yield f"{verdict:9} {coverage}"
+        if (edit.add_groups or edit.remove_groups) and coverage.visibility == Visibility.PUBLIC:
+            yield f"note      {coverage} is public. Groups count with --visibility restricted."
 
 
-def _set_style(coverage: Coverage, given: dict[str, Any]) -> bool:
-    """Returns whether it differed."""
+def _set_style(coverage: Coverage, given: dict[str, Any]) -> None:
     [described] = catalogue.current().find([coverage.identifier], STAFF)
     kept = styles.default(described)
     if "field" in given:
@@ -127,16 +130,13 @@ def _set_style(coverage: Coverage, given: dict[str, Any]) -> bool:
         style = styles.stored(coverage, kept.fields, ramp, span)
     except ValidationError as error:
         raise ValidationError(f"The style of {coverage}: {error.messages[0]}") from None
-    if style == coverage.style:
-        return False
-    coverage.style = style
-    coverage.save(update_fields=["style"])
-    history.note(None, {coverage.pk: "Changed style."})
-    return True
+    if style != coverage.style:
+        coverage.style = style
+        coverage.save(update_fields=["style"])
+        history.note(None, {coverage.pk: "Changed style."})
 
 
-def _set_entries(coverage: Coverage, entries: dict[str, Any]) -> bool:
-    """Returns whether any differed."""
+def _set_entries(coverage: Coverage, entries: dict[str, Any]) -> None:
     form = EditSerializer(coverage, entries, partial=True)
     if not form.is_valid():
         key, problem = next(iter(form.errors.items()))
@@ -147,4 +147,3 @@ def _set_entries(coverage: Coverage, entries: dict[str, Any]) -> bool:
     if changed:
         form.save()
         history.note(None, {coverage.pk: f"Changed {' and '.join(changed).replace('_', ' ')}."})
-    return bool(changed)

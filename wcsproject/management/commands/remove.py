@@ -3,12 +3,11 @@ from typing import Any
 
 from django.db import transaction
 
-from coverages.access import BATCH
 from coverages.management.base import BaseCommand, confirm
 from coverages.models import Coverage
 from coverages.registration.uploads import folders_of
 
-from ..naming import keys_of
+from ..naming import in_batches, keys_of
 
 
 class Command(BaseCommand):
@@ -27,8 +26,8 @@ class Command(BaseCommand):
         if not given["no_input"]:
             confirm(_warning(keys), "remove")
         with transaction.atomic():
-            for start in range(0, len(keys), BATCH):
-                Coverage.objects.filter(pk__in=keys[start : start + BATCH]).delete()
+            for rows in in_batches(keys):
+                rows.delete()
         for identifier in named:
             self.stdout.write(f"removed   {identifier}")
 
