@@ -67,6 +67,16 @@ def other_box(form: QueryDict, coverage: Description) -> list[float] | None:
     return list(other) if other else None
 
 
+def edge(coverage: Description) -> Points:
+    """Round the grid, which shows where one that is mostly empty lies. A global one has none."""
+    grid, box = coverage.raster.grid, extent.footprint(coverage)
+    if grid.is_curvilinear or (box and box.east - box.west > 300):
+        return []
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * (grid.width, grid.height)
+    cols, rows = np.concatenate(np.linspace(corners[:-1], corners[1:], 30, axis=1)).T
+    return _ToMap(coverage, grid.crs)(np.column_stack(grid.place(cols, rows)))
+
+
 def graticule(coverage: Description) -> list[Points]:
     """Meridians and parallels, for a map in the coverage's own grid."""
     box = extent.footprint(coverage)

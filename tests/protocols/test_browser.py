@@ -2,7 +2,6 @@
 
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.support.files import noise, write_tiff
@@ -11,9 +10,9 @@ from tests.support.wcs import read_raster, same
 CELLS = noise((1, 300, 400), "float32")
 
 
-def download(page):
+def download(page, role="button"):
     with page.expect_download(timeout=60_000) as started:
-        page.get_by_role("button", name="Download").click()
+        page.get_by_role(role, name="Download").click()
     return read_raster(started.value.path())
 
 
@@ -60,20 +59,17 @@ def test_from_upload_to_download(browser, start, tmp_path):
     visitor.get_by_role("link", name="Rolling hills").click()
     expect(visitor.locator("#estimate")).to_contain_text("400 \u00d7 300 cells")
     assert visitor.evaluate("document.documentElement.scrollWidth") <= 390
-    area = visitor.locator("#map").bounding_box()
-    visitor.mouse.move(area["x"] + area["width"] * 0.25, area["y"] + area["height"] * 0.1)
-    visitor.mouse.down()
-    visitor.mouse.move(area["x"] + area["width"] * 0.5, area["y"] + area["height"] * 0.5, steps=3)
-    visitor.mouse.up()
+    visitor.get_by_label("Coordinates").select_option("native")
+    for side, value in {"West": 401000, "East": 402000, "South": 4998500, "North": 4999700}.items():
+        visitor.get_by_label(side, exact=True).fill(str(value))
     piece = download(visitor)
-    assert piece.bounds == pytest.approx((401000, 4998500, 402000, 4999700), abs=25)
-    col, row = round((piece.bounds.left - 400000) / 10), round((5000000 - piece.bounds.top) / 10)
-    same(piece.cells, CELLS[:, row : row + piece.cells.shape[1], col : col + piece.cells.shape[2]])
+    assert piece.bounds == (401000, 4998500, 402000, 4999700)
+    same(piece.cells, CELLS[:, 30:150, 100:200])
     assert piece.descriptions == ("height",)
 
     visitor.get_by_role("button", name="Reset").click()
-    same(download(visitor).cells, CELLS)
-    expect(visitor.locator("#job")).to_contain_text("Ready")
+    visitor.get_by_role("button", name="Download").click()  # so large that it becomes a job
+    same(download(visitor, "link").cells, CELLS)
 
     act("export")
     expect(curator.get_by_role("link", name="Download")).to_have_count(2)

@@ -55,7 +55,7 @@ def test_a_preview_is_north_up_in_the_palette_and_clear_over_nodata(client, tmp_
         [255, 0, 0, 255],
         0,
     )
-    assert "#ff0000" in client.get("/coverages/c/").text
+    assert "#ff0000" in client.get("/coverages/c/legend/").text
 
 
 def test_a_preview_is_cached_until_the_source_changes(client, tmp_path):

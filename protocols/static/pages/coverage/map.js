@@ -1,0 +1,81 @@
+// The map itself: of the world, or of the coverage's own grid. On both, a LatLng is y and x.
+
+import { COLOURS, worldMap } from "../basemap.js";
+import * as address from "./address.js";
+import { addLocator } from "./locator.js";
+import { byId, coverage, element } from "./page.js";
+
+const { tiling, grid, footprint, baseMap } = coverage;
+const OPTIONS = { maxZoom: tiling.maxZoom, fadeAnimation: false };
+
+export const latLng = ([x, y]) => L.latLng(y, x);
+
+/** Where the coverage lies on the map. */
+export function extent() {
+  const [west, south, east, north] = tiling.isNative ? grid.bounds : footprint;
+  return L.latLngBounds([south, west], [north, east]);
+}
+
+/** The decimals that tell one pixel from the next. */
+export function digitsOf(map) {
+  const pixel = (tiling.isNative ? tiling.span : 360 * Math.cos(map.getCenter().lat * Math.PI / 180)) / 256 / 2 ** map.getZoom();
+  return Math.max(0, Math.ceil(-Math.log10(pixel)));
+}
+
+export function makeMap() {
+  const map = tiling.isNative ? gridMap() : worldMap(byId("coverage-map"), { ...baseMap, ...OPTIONS });
+  new (grid.crs ? L.Control.Scale : CellScale)({ imperial: false, maxWidth: 130 }).addTo(map);
+  const lines = coverage.lines.filter((line) => line.length).map((line) => line.map(latLng));
+  if (lines.length) L.polyline(lines, { color: "#7d8a96", weight: 1, opacity: 0.8, interactive: false }).addTo(map);
+  addHomeButton(map);
+  if (footprint && (tiling.isNative || !baseMap.baseMap)) locate(map);
+  const view = address.numbers("view", 3);
+  if (view) map.setView(latLng(view), view[2]);
+  else showWhole(map);
+  // The first view is left out of the address, so that a plain link stays plain.
+  map.on("moveend", () => {
+    const { lng, lat } = map.getCenter();
+    address.keep("view", [...[lng, lat].map((each) => Number(each.toFixed(digitsOf(map)))), map.getZoom()]);
+  });
+  return map;
+}
+
+function showWhole(map) {
+  const whole = extent();
+  // The poles would take most of a Mercator map.
+  const isGlobal = !tiling.isNative && whole.getSouth() < -60 && whole.getNorth() > 70;
+  map.fitBounds(isGlobal ? [[-55, whole.getWest()], [70, whole.getEast()]] : whole, { animate: false });
+}
+
+function gridMap() {
+  const [[left, top], scale, down] = [tiling.origin, 256 / tiling.span, tiling.yRunsDown ? 1 : -1];
+  const isAngular = grid.crs && !grid.metres;
+  const crs = L.extend({}, L.CRS.Simple, {
+    transformation: L.transformation(scale, -left * scale, down * scale, -down * top * scale),
+    distance: (a, b) => (isAngular ? L.CRS.Earth.distance(a, b) : L.CRS.Simple.distance(a, b) * (grid.metres ?? 1)),
+  });
+  const map = L.map(byId("coverage-map"), { crs, attributionControl: false, ...OPTIONS });
+  byId("coverage-map").style.background = COLOURS.sea;
+  return map;
+}
+
+const CellScale = L.Control.Scale.extend({
+  _updateMetric(most) {
+    const cells = this._getRoundNum(most);
+    this._updateScale(this._mScale, `${cells} ${cells === 1 ? "cell" : "cells"}`, cells / most);
+  },
+});
+
+function addHomeButton(map) {
+  const title = "Show the whole coverage";
+  const link = element("a", { href: "#", title, ariaLabel: title, role: "button", className: "whole" });
+  L.DomEvent.on(link, "click", (event) => { L.DomEvent.stop(event); showWhole(map); });
+  L.DomEvent.disableClickPropagation(link);
+  map.zoomControl.getContainer().append(link);
+}
+
+function locate(map) {
+  const mark = addLocator(map);
+  if (tiling.isNative) return mark(footprint);
+  map.on("moveend", () => mark(map.getBounds().toBBoxString().split(",").map(Number)));
+}
