@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from .planning import Plan
 from .resampling.computed import fill_computed
 from .resampling.layers import fill_from_layers
 from .resampling.resampler import fill_block
+from .resampling.via_grid import Fill, fill_via_grid
 from .staging import Stage
 from .store.store import Store
 
@@ -139,8 +141,9 @@ class BlockReader:
         steps = tuple(
             own[span.start : span.stop] for own, span in zip(plan.steps, part.steps, strict=True)
         )
-        fill = fill_from_layers if plan.off_grid else fill_block
+        fill: Fill = fill_from_layers if plan.off_grid else fill_block
         fill = fill_computed if plan.calculation else fill
+        fill = partial(fill_via_grid, fill) if plan.is_via_grid else fill
         if plan.cut:
             return fill_cut(fill, self._store, plan, steps, part.window, out)
         return fill(self._store, plan, steps, part.window, out)

@@ -108,6 +108,7 @@ class CoverageRequest:
     cutline: Cutline | None = None
     aggregate: Aggregate | None = None
     statistics: bool = False  # of each of the cutline's features, in place of the cells
+    shows_cells: bool = False  # close up, files on other grids go through the coverage's own
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "CoverageRequest":

@@ -46,6 +46,7 @@ class Plan:
     cut: Cut | None = None
     shapes: "Shapes | None" = None  # in place of a cut, where each feature has its statistics
     aggregation: Aggregation | None = None
+    is_via_grid: bool = False  # files on other grids go to the source's, and from there on
 
     @property
     def stepwise(self) -> "Plan":

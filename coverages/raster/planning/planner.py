@@ -95,6 +95,8 @@ def _stepwise_plan(source: Raster, request: CoverageRequest, cutter: "Cutter | N
     plan = replace(plan, stride=stride, overview=overview)
     if overview is not None and source.has_built_overviews:  # they hold the off-grid files too
         plan = replace(plan, off_grid="")
+    if request.shows_cells and off_grid and overview is None and max(stride) < 2:
+        plan = replace(plan, is_via_grid=True)
     if math.prod(plan.reach) > MAX_REACH**2:
         text = (
             f"The result is too coarse for {interpolation} interpolation. "
@@ -121,6 +123,11 @@ def _stride(result: Grid, source: Grid, window: Window) -> tuple[float, float]:
     is_on = (cols >= 0) & (cols <= source.width) & (rows >= 0) & (rows <= source.height)
     is_on &= np.isfinite(across + down)
     overall = window.width / result.width, window.height / result.height
+    if not is_on.any():  # a sliver, which is as coarse as the cells around it
+        centre = source.crop(window).place(*np.array([[window.width], [window.height]]) / 2)
+        place = result.cell(*project(*centre, source.crs, result.crs))
+        across, down = strides(result, source, *place)
+        is_on = np.isfinite(across + down)
     if not is_on.any():
         return overall
     usual = np.minimum(np.median([across[is_on], down[is_on]], axis=1), window[2:])

@@ -9,9 +9,10 @@ from ..expression.evaluation import evaluate
 from ..geometry.grid import Window
 from ..model import Block, Cells
 from ..planning import Plan
-from ..store.store import Store, unwrapped
+from ..store.store import Store
 from .layers import fill_from_layers
-from .resampler import Resampler, Steps, fill_block
+from .resampler import Steps, fill_block
+from .via_grid import fill_via_grid
 
 INPUT_BYTES = 64 * 2**20  # read at a time, since one result may draw on many fields
 
@@ -20,24 +21,8 @@ def fill_computed(store: Store, plan: Plan, steps: Steps, window: Window, out: C
     """As `fill_block`. NaN marks every gap."""
     if plan.only_picks_cells:  # so the order makes no difference, and only those are computed
         _compute(store, plan, steps, window, out)
-        return
-    grid = plan.source.grid
-    whole = replace(
-        plan,
-        result=replace(plan.result, grid=grid),
-        window=grid.whole,
-        is_copy=True,
-        interpolation="nearest",
-        stride=(1.0, 1.0),
-    )
-
-    def read(area: Window, rows: tuple[int, ...] | None, cells: Cells) -> None:
-        cells[...] = np.nan
-        for turn, wanted in unwrapped(area, grid.width, grid.period):
-            if part := wanted.clipped(grid.whole):
-                _compute(store, whole, steps, part, cells[..., *part.moved(turn, 0).within(area)])
-
-    Resampler(plan, store, steps, read).fill(window, out)
+    else:
+        fill_via_grid(_compute, store, plan, steps, window, out)
 
 
 def _compute(store: Store, plan: Plan, steps: Steps, window: Window, out: Cells) -> None:
