@@ -2,10 +2,11 @@
 
 import itertools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 from django.conf import settings
 
@@ -27,7 +28,9 @@ SAMPLE = 512  # cells a side of the sample that gives the default range
 PATCH, PATCHES = 64, 5  # or where that is slow: cells a side of a patch, and patches a side
 PATIENCE = 20  # seconds that a heavy read waits for its turn
 
-_surveys = Memo(1024)
+T = TypeVar("T")
+
+_painters, _surveys = Memo(64), Memo(1024)
 _heavy = threading.Lock()
 _waiting = threading.Semaphore(6)  # a browser's connections; more would starve other requests
 
@@ -47,13 +50,19 @@ class Look:
         asked: Style | None = None,
         position: tuple[int, ...] = (),
         expression: str | None = None,
+        *,
+        is_curated: bool = True,
     ) -> "Look":
-        """With the defaults for what is not asked."""
+        """With the defaults for what is not asked: the curator's, or else only the data's."""
         asked, position = asked or Style(), position or (0,) * len(coverage.raster.axes)
         if expression is None:
-            return cls(styles.chosen(coverage, asked), position)
+            usual = styles.default(coverage) if is_curated else styles.plain(coverage.raster)
+            return cls(asked.over(usual), position)
         results = tuple(formula.name for formula in parse(expression, coverage.raster.fields))
-        return cls(replace(asked, fields=asked.fields or results), position, expression)
+        if not asked.fields and len(results) not in (1, 3):
+            text = f"The expression gives {', '.join(results)}. Choose one or three with field."
+            raise Refusal("InvalidParameterValue", text, "field")
+        return cls(asked.over(Style(asked.fields or results)), position, expression)
 
 
 class Drawing:
@@ -70,8 +79,12 @@ class Drawing:
             subsets=tuple(Subset(label, step, step) for label, step in steps),
             fields=tuple((name, name) for name in look.style.fields),
             expression=look.expression,
+            shows_cells=True,
         )
-        self._painter = Painter(make_plan(raster, self._request), look.style.ramp, look.style.range)
+        self._painter = _painters(  # the table of a large palette takes longer than a tile
+            (coverage.pk, coverage.revision, look),
+            lambda: Painter(make_plan(raster, self._request), look.style.ramp, look.style.range),
+        )
 
     def plan(self, frame: Frame, crs: str | None = None) -> Plan:
         request = replace(self._request, frame=frame, subsetting_crs=crs)
@@ -89,13 +102,15 @@ class Drawing:
     def legend(self) -> Legend:
         grid = self.coverage.raster.grid
         is_complete = max(grid.width, grid.height) <= SAMPLE and not grid.is_curvilinear
-        return self._painter.legend(self._survey(), is_complete=is_complete)
+        is_known = self._painter.fixed_range and not self._painter.has_classes
+        survey = Survey(None, frozenset()) if is_known else self._survey()
+        return self._painter.legend(survey, is_complete=is_complete)
 
     def _survey(self) -> Survey:
         """Every process takes the same sample, so their tiles agree."""
-        key = self.coverage.pk, self.coverage.revision, self.look
-        # The inner memo makes this survey once, without holding up those of other coverages.
-        return _surveys(key, lambda: Memo(1))(None, self._surveyed)
+        is_restyled = bool(self.look.style.ramp or self.look.style.range)  # so has fewer classes
+        key = self.coverage.pk, self.coverage.revision, self._request, is_restyled
+        return made_once(_surveys, key, self._surveyed)
 
     def _surveyed(self) -> Survey:
         whole = self._sample(self.coverage.raster.grid.whole)
@@ -128,6 +143,11 @@ class Drawing:
         with _turn(self.cost(*plans)):
             store = self.coverage.store
             return [BlockReader(plan, store).read(plan.result.grid.whole) for plan in plans]
+
+
+def made_once(memo: Memo, key: Hashable, make: Callable[[], T]) -> T:
+    """For what is slow to make: those who want it wait, but not those who want another."""
+    return memo(key, lambda: Memo(1))(None, make)
 
 
 @contextmanager

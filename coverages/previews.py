@@ -6,7 +6,7 @@ from django.conf import settings
 
 from . import storage
 from .catalogue import Description, Memo
-from .drawing import Drawing, Look
+from .drawing import Drawing, Look, made_once
 from .raster.encoders.rendering import png
 from .raster.errors import Unavailable
 from .raster.request import Frame
@@ -20,7 +20,7 @@ def preview(drawing: Drawing, side: int) -> bytes:
     coverage = drawing.coverage
     if drawing.look != Look.of(coverage):
         key = coverage.pk, coverage.revision, side, drawing.look
-        return _recent(key, lambda: Memo(1))(None, lambda: _draw(drawing, side))
+        return made_once(_recent, key, lambda: _draw(drawing, side))
     pictures, latest = storage.at(settings.PREVIEWS_DIR), f"{coverage.pk}/{coverage.revision}"
     with suppress(FileNotFoundError, Unavailable), pictures.open(f"{latest}-{side}.png") as file:
         return file.read()

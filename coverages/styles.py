@@ -12,8 +12,9 @@ from .models import Coverage
 from .raster.encoders.ramps import DEFAULT_RAMP, RAMPS, REVERSED
 from .raster.encoders.rendering import Range, shown_fields
 from .raster.errors import Refusal
+from .raster.model import Raster
 
-__all__ = ["DEFAULT_RAMP", "RAMPS", "Style", "chosen", "curated", "default", "range_in", "stored"]
+__all__ = ["DEFAULT_RAMP", "RAMPS", "Style", "curated", "default", "plain", "range_in", "stored"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,12 @@ class Style:
         if self.range and not -math.inf < self.range[0] < self.range[1] < math.inf:
             raise _invalid("range", "A range is two finite numbers, the lower first.")
 
+    def over(self, usual: "Style") -> "Style":
+        """The usual ramp and range were set for the usual fields, and would not suit others."""
+        if self.fields not in ((), usual.fields):
+            return self
+        return Style(usual.fields, self.ramp or usual.ramp, self.range or usual.range)
+
     def as_json(self) -> dict[str, Any]:
         entries = {"fields": list(self.fields), "ramp": self.ramp, "range": list(self.range or ())}
         return {key: value for key, value in entries.items() if value}
@@ -53,29 +60,23 @@ def range_in(text: str) -> Range:
 
 def curated(coverage: Description) -> Style:
     """The curator's choice. It lapses when new files lack one of its fields."""
+    if not (kept := coverage.style):
+        return Style()
     pairs = zip(coverage.registered, coverage.raster.fields, strict=True)
     names = {registered.name: field.name for registered, field in pairs}
-    kept = coverage.style
     if not names.keys() >= set(kept.get("fields", ())):
         return Style()
     fields = tuple(names[name] for name in kept.get("fields", ()))
     return Style(fields, kept.get("ramp", ""), tuple(kept.get("range", ())) or None)
 
 
+def plain(raster: Raster) -> Style:
+    return Style(tuple(field.name for field in shown_fields(raster)))
+
+
 def default(coverage: Description) -> Style:
     """How it is drawn when nothing is asked for. This always has fields."""
-    style = curated(coverage)
-    if style.fields:
-        return style
-    return Style(tuple(field.name for field in shown_fields(coverage.raster)))
-
-
-def chosen(coverage: Description, asked: Style) -> Style:
-    """The default's ramp and range were set for its fields, and would not suit others."""
-    usual = default(coverage)
-    if asked.fields not in ((), usual.fields):
-        return asked
-    return Style(usual.fields, asked.ramp or usual.ramp, asked.range or usual.range)
+    return curated(coverage).over(plain(coverage.raster))
 
 
 def stored(
@@ -93,7 +94,7 @@ def stored(
         text = f"There is no field '{unknown[0]}'. The fields are {', '.join(names)}."
         raise ValidationError(text)
     if not fields:
-        fields = [field.name for field in shown_fields(row.raster(each.frozen() for each in rows))]
+        fields = plain(row.raster(each.frozen() for each in rows)).fields
     try:
         style = Style(tuple(fields), ramp, (range[0], range[1]) if range else None)
     except Refusal as refusal:

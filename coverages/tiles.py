@@ -8,7 +8,7 @@ import numpy as np
 from django.conf import settings
 
 from .catalogue import Description, Memo
-from .drawing import Drawing
+from .drawing import Drawing, made_once
 from .raster.encoders.rendering import png
 from .raster.errors import Outside, Refusal
 from .raster.geometry.crs import known
@@ -29,7 +29,7 @@ MERCATOR = known("EPSG:3857")
 WORLD = math.tau * 6378137  # metres along a side of Web Mercator's square
 MAX_LATITUDE = 85.06
 
-_slow = Memo(128)  # tiles that took a heavy read
+_slow = Memo(256)  # tiles that took a heavy read, or a search of a curvilinear grid
 _NOTHING = png(np.zeros((SIDE, SIDE, 4), np.uint8))
 
 
@@ -42,7 +42,7 @@ class Tiling:
     span: float  # of its sides
     y_runs_down: bool  # in an image without georeferencing, whose x and y are i and j
     bounds: Box | None  # of the coverage, if it shows; east may run past the antimeridian
-    cell_zoom: int  # the first at which a cell takes a whole pixel
+    cell_zoom: int  # the first at which a usual cell takes a whole pixel
 
     @property
     def max_zoom(self) -> int:
@@ -124,11 +124,12 @@ def tile(drawing: Drawing, zoom: int, x: int, y: int, *, is_native: bool = False
             pixels[part.within(whole)] = drawing.pixels(plan)
         return png(pixels)
 
-    if not settings.INLINE_LIMIT < drawing.cost(*plans.values()) <= settings.WAITING_LIMIT:
+    is_heavy = settings.INLINE_LIMIT < drawing.cost(*plans.values()) <= settings.WAITING_LIMIT
+    if not (is_heavy or coverage.raster.grid.is_curvilinear):
         return draw()
     periods = tuple(_verified(coverage, plan) for plan in plans.values())
     key = coverage.pk, coverage.revision, periods, drawing.look, is_native, zoom, x, y
-    return _slow(key, lambda: Memo(1))(None, draw)
+    return made_once(_slow, key, draw)
 
 
 def _verified(coverage: Description, plan: Plan) -> frozenset[int]:

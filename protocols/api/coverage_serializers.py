@@ -12,6 +12,7 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 from rest_framework.validators import UniqueValidator
 
+from coverages import styles
 from coverages.catalogue import Description
 from coverages.models import Collection, Coverage, Visibility
 from coverages.models.validators import (
@@ -81,6 +82,25 @@ class AxisSerializer(serializers.Serializer[Axis]):
         return list(axis.dates or axis.values)
 
 
+class StyleSerializer(_Strict, serializers.Serializer[Any]):
+    """How the coverage's map is drawn at first. What is left out is automatic."""
+
+    ramp = serializers.CharField(required=False, help_text=f"One of {', '.join(styles.RAMPS)}.")
+    range = serializers.ListField(
+        child=serializers.FloatField(),
+        required=False,
+        min_length=2,
+        max_length=2,
+        help_text="The low end and the high one, in the field's unit.",
+    )
+
+    def get_fields(self) -> dict[str, Any]:
+        names = serializers.ListField(
+            child=serializers.CharField(), required=False, help_text="One, or red, green and blue."
+        )
+        return {"fields": names} | super().get_fields()
+
+
 class CoverageSerializer(serializers.Serializer[Any]):
     id = serializers.CharField(source="identifier")
     url = serializers.SerializerMethodField()
@@ -119,14 +139,21 @@ class CoverageSerializer(serializers.Serializer[Any]):
     )
 
     def get_fields(self) -> dict[str, Any]:
-        # `fields` cannot be declared above: a serializer has an attribute of that name.
-        return super().get_fields() | {"fields": FieldSerializer(many=True, source="raster.fields")}
+        # These cannot be declared above: a serializer has attributes of their names.
+        return super().get_fields() | {
+            "fields": FieldSerializer(many=True, source="raster.fields"),
+            "style": serializers.SerializerMethodField(),
+        }
 
     def get_url(self, coverage: Description) -> str:
         return f"{self.context['site']}/api/coverages/{quote(coverage.identifier)}/"
 
     def get_tags(self, coverage: Description) -> dict[str, Any]:
         return dict(coverage.raster.tags)
+
+    @extend_schema_field(StyleSerializer)
+    def get_style(self, coverage: Description) -> dict[str, Any]:
+        return styles.curated(coverage).as_json()
 
     def get_crs(self, coverage: Description) -> str | None:
         crs = coverage.raster.grid.crs
@@ -230,7 +257,10 @@ class EditSerializer(_Strict, serializers.ModelSerializer[Coverage]):
         )
 
     def get_fields(self) -> dict[str, Any]:
-        return super().get_fields() | {"fields": FieldEditSerializer(many=True)}
+        return super().get_fields() | {
+            "fields": FieldEditSerializer(many=True),
+            "style": StyleSerializer(help_text="Replaces the whole style."),
+        }
 
     def validate_fields(self, edits: list[dict[str, Any]]) -> list[Any]:
         """Returns the edited rows, unsaved."""
@@ -253,10 +283,15 @@ class EditSerializer(_Strict, serializers.ModelSerializer[Coverage]):
     def update(self, instance: Coverage, validated_data: dict[str, Any]) -> Coverage:
         for row in validated_data.pop("fields", ()):
             row.save()
+        instance.style = validated_data.pop("style", instance.style)
         if "collection" in validated_data:
             name = validated_data["collection"]
             validated_data["collection"] = Collection.named(name) if name else None
         return super().update(instance, validated_data)
+
+    def validate_style(self, given: dict[str, Any]) -> dict[str, Any]:
+        assert isinstance(self.instance, Coverage)
+        return styles.stored(self.instance, **given)
 
     def validate_links(self, links: list[str]) -> str:
         return "\n".join(links)

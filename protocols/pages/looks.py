@@ -11,7 +11,7 @@ from coverages.raster.planning.steps import select_steps
 from coverages.raster.request import Subset
 from coverages.styles import Style, range_in
 
-PARAMETERS = ("field", "expression", "step", "ramp", "range", "grid", "login")
+PARAMETERS = ("field", "expression", "step", "ramp", "range", "style", "grid", "login")
 
 
 def look_in(query: QueryDict, coverage: Description) -> Look:
@@ -21,14 +21,13 @@ def look_in(query: QueryDict, coverage: Description) -> Look:
         _value(query, "ramp") or "",
         range_in(ends) if ends else None,
     )
-    return Look.of(coverage, style, _position(query, coverage.raster), _value(query, "expression"))
+    position, expression = _position(query, coverage.raster), _value(query, "expression")
+    is_plain = _is_given(query, "style", "none", "the curator's colours")
+    return Look.of(coverage, style, position, expression, is_curated=not is_plain)
 
 
 def is_native(query: QueryDict) -> bool:
-    grid = _value(query, "grid")
-    if grid not in (None, "native"):
-        raise _invalid("grid", "Write grid=native, or leave it out for Web Mercator.")
-    return bool(grid)
+    return _is_given(query, "grid", "native", "Web Mercator")
 
 
 def refuse_unknown(query: QueryDict, raster: Raster) -> None:
@@ -68,6 +67,13 @@ def _axis_named(key: str, raster: Raster) -> int | None:
     """Among the further axes."""
     index = None if key in PARAMETERS else find_axis(key, raster, raster.grid.crs)
     return index - 2 if index is not None and index > Y else None
+
+
+def _is_given(query: QueryDict, key: str, word: str, otherwise: str) -> bool:
+    value = _value(query, key)
+    if value not in (None, word):
+        raise _invalid(key, f"Write {key}={word}, or leave it out for {otherwise}.")
+    return bool(value)
 
 
 def _value(query: QueryDict, key: str) -> str | None:

@@ -73,7 +73,7 @@ def picture(request: HttpRequest, client: Client, identifier: str, side: int) ->
 @_embedded
 def legend(request: HttpRequest, client: Client, identifier: str) -> HttpResponse:
     found = _drawn(request, client, identifier, Drawing.legend)
-    return render(request, "pages/legend.html", {"preview": found})
+    return render(request, "pages/legend.html", {"legend": found})
 
 
 def _drawn(
@@ -103,14 +103,3 @@ def _refused(request: HttpRequest, refusal: Refusal) -> Any:
     status, text = STATUS[refusal.code], printable(shortened(refusal.text))
     plain = HttpResponse(text, "text/plain; charset=utf-8", status, headers=HEADERS.get(status))
     return page_or(plain, request, lambda: show_refusal(request, refusal))
-
-
-# Only until the coverage's page fetches its legend.
-RAMP_CSS = ""
-
-
-def drawn_for(request: HttpRequest, client: Client, identifier: str, *_: Any, **__: Any) -> Any:
-    try:
-        return _drawn(request, client, identifier, Drawing.legend, strict=False)
-    except Refusal:
-        return None

@@ -87,6 +87,10 @@ class Painter:
             low, high = values.min(), values.max()
         return Survey((float(low), float(high)), present)
 
+    @property
+    def has_classes(self) -> bool:
+        return bool(self._classes)
+
     def needs_range(self, block: Block) -> bool:
         """Whether any cell's colour depends on a survey."""
         if self.fixed_range:
@@ -106,8 +110,8 @@ class Painter:
         if self._classes:
             plane, values = block.cells[0], self._class_values
             index = np.searchsorted(values, plane).clip(max=len(values) - 1)
-            table = np.uint8([(*channels_of(self._classes[each]), 255) for each in values.tolist()])
-            np.copyto(pixels, table.take(index, axis=0), where=(values[index] == plane)[..., None])
+            own = self._class_colours.take(index, axis=0)
+            pixels = np.where((values[index] == plane)[..., None], own, pixels)
         pixels.view(np.uint32)[~self._shown(block)] = 0
         return pixels
 
@@ -133,6 +137,11 @@ class Painter:
         dtype = self._result.dtype
         most = np.inf if dtype.kind == "f" else np.iinfo(dtype).max
         return np.array([value for value in self._classes if value <= most], dtype)
+
+    @cached_property
+    def _class_colours(self) -> Cells:
+        colours = (self._classes[value] for value in self._class_values.tolist())
+        return np.array([(*channels_of(colour), 255) for colour in colours], np.uint8)
 
     def _real(self, cells: Cells) -> Cells:
         planes = zip(self._fields, cells, strict=True)
