@@ -5,6 +5,7 @@ from datetime import timedelta
 from unicodedata import normalize
 
 from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
 from django.shortcuts import render
 from django.utils import timezone
 
@@ -14,7 +15,7 @@ from ..raster.text import printable
 MINUTES = 10
 PER_USER, PER_ADDRESS = 5, 30  # both from one address, so that nobody can lock another out
 
-View = Callable[[HttpRequest], HttpResponse]
+View = Callable[[HttpRequest], HttpResponseBase]
 
 
 def _too_many(request: HttpRequest) -> HttpResponse:
@@ -25,7 +26,7 @@ def _too_many(request: HttpRequest) -> HttpResponse:
 def throttled(login: View, refuse: View = _too_many) -> View:
     """`login` must redirect a POST only when its password is right."""
 
-    def view(request: HttpRequest) -> HttpResponse:
+    def view(request: HttpRequest) -> HttpResponseBase:
         if request.method != "POST":
             return login(request)
         address, username = (

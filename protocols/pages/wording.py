@@ -50,12 +50,10 @@ def _where(request: CoverageRequest, names: dict[str, str]) -> Iterator[Line]:
         name = names.get(subset.axis.lower(), subset.axis)
         crs = None if name == "Time" else subset.crs or request.subsetting_crs
         yield name, _span(subset) + _in(crs)
-    for boxed, crs in (
-        (request.frame, request.subsetting_crs),
-        (request.fallback, request.fallback and request.fallback.crs),
-    ):
-        if boxed and boxed.box:
-            yield "Box", ", ".join(map(number, boxed.box)) + _in(crs or None)
+    if (frame := request.frame) and frame.box:
+        yield "Box", ", ".join(map(number, frame.box)) + _in(request.subsetting_crs)
+    if (other := request.fallback) and other.box:
+        yield "Box", ", ".join(map(number, other.box)) + _in(other.crs)
     if cutline := request.cutline:
         cells = "that it touches" if cutline.all_touched else "whose centres are in it"
         yield "Shape", f"The shape that was sent, with the cells {cells}"
