@@ -131,7 +131,7 @@ def grid_facts(raster: Raster) -> list[tuple[str, str]]:
         (x, y), (west, south, east, north), unit = _directions(grid.crs), grid.bounds, grid.crs.unit
         across, down = (_with_unit(_rounded(side, 6), unit) for side in grid.resolution)
         facts += [
-            ("Coordinates", grid.crs.name if grid.crs.epsg else f"{grid.crs.name} (no EPSG code)"),
+            ("Coordinates", _crs_name(grid.crs)),
             ("Cell size", f"{across} \u00d7 {down}{_irregularity(grid)}"),
             (x, _between(west, east, unit)),
             (y, _between(south, north, unit)),
@@ -139,6 +139,14 @@ def grid_facts(raster: Raster) -> list[tuple[str, str]]:
     if raster.resampling:
         facts.append(("Resampling", resampling_note(raster)))
     return facts + [_axis_fact(axis) for axis in raster.axes]
+
+
+def _crs_name(crs: Crs) -> str:
+    if crs.epsg:
+        return crs.name
+    is_nameless = crs.name.lower() in ("undefined", "unknown", "unnamed")
+    name = (crs.method or "Longitude and latitude") if is_nameless else crs.name
+    return f"{name} (no EPSG code)"
 
 
 def _directions(crs: Crs) -> tuple[str, str]:

@@ -175,6 +175,14 @@ def test_cards_give_place_dates_and_resolution(client):
     assert [10, 40, 15, 44, 3] in drawn
 
 
+def test_facts_have_no_jargon(client):
+    model, mars = (html.fromstring(client.get(f"/coverages/{n}/").text) for n in ("model", "mars"))
+    assert model.xpath("//tr[th='Time']/td/text()") == ["2021-02-30, in years of 360 days"]
+    assert mars.xpath("//tr[th='Coordinates']/td/text()") == [
+        "Longitude and latitude (no EPSG code)"
+    ]
+
+
 def test_a_collection_shows_only_to_those_who_see_a_coverage_of_it(client):
     def collections():
         listed = client.get("/api/collections/").json()["results"]
