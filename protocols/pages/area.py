@@ -56,7 +56,7 @@ def _trims(form: QueryDict, coverage: Description) -> list[Subset]:
     )
     labels, crs = grid.labels, None
     if form.get("units") == "degrees":
-        east = _past_antimeridian(west, east)
+        west, east = _longitudes(west, east, coverage.lonlat)
         if not (grid.crs and grid.crs.matches(WGS84)):
             labels, crs = WGS84.labels, WGS84.definition
     return [
@@ -71,12 +71,23 @@ def _decimal(text: str) -> str:
     return text.strip().replace("\u2212", "-").replace(",", ".")
 
 
-def _past_antimeridian(west: str, east: str) -> str:
-    """170 to -170 is 170 to 190."""
+def _longitudes(west: str, east: str, whole: Box) -> tuple[str, str]:
+    """170 to -170 is 170 to 190. A lone one gets the other, as files may count from 0 to 360."""
     try:
-        return number(round(float(east) + 360, 12)) if float(west) > 0 > float(east) else east
-    except ValueError:
-        return east
+        ends = [float(end) for end in (west, east) if end]
+    except ValueError:  # the engine reads minutes and seconds, and refuses the rest
+        return west, east
+    if len(ends) == 2 and ends[0] > 0 > ends[1]:
+        return west, _shown(ends[1] + 360)
+    if len(ends) == 1:
+        turned = (ends[0] + turn for turn in (0, 360, -360))
+        if (lone := next((x for x in turned if whole.west < x < whole.east), None)) is not None:
+            return _shown(lone if west else whole.west), _shown(lone if east else whole.east)
+    return west, east
+
+
+def _shown(degrees: float) -> str:
+    return number(round(degrees, 12))
 
 
 def _polygon(box: Box) -> str:

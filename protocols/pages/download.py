@@ -41,7 +41,7 @@ _PLAIN = {
     r"^The cutline\b": "The polygon",
     r"^The subset\b": "The area",
     r"^'\w+(?:,EPSG:4326)?\((.*)\)' is not a subset.*": r"'\1' are not two numbers. Mend the box.",
-    r", or \*\.$": ", or leave it empty.",
+    r"^('.*') is not a (?:point|position).*": r"\1 is not a number. Give one, or leave it empty.",
 }
 
 

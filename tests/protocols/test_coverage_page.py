@@ -51,7 +51,7 @@ def test_the_page_says_first_that_files_are_missing_and_has_no_jargon(client, tm
     assert not re.search("ansi|slice|offering|missing", text)
     assert "https://example.org/rain" in main().xpath(".//a/@href")
     path.unlink()
-    assert main().text_content().split()[:6] == ["Files", "of", "this", "coverage", "are", "missing."]
+    assert main().text_content().strip().startswith("Files of this coverage are missing.")
 
 
 def test_a_box_in_degrees_keeps_uneven_cells_as_they_are(download, tmp_path):
@@ -74,7 +74,8 @@ def test_statistics_of_a_box_in_degrees_leave_out_the_rest_of_its_window(
         write_tiff(tmp_path / "c.tif", noise((1, 40, 40)), Affine(5e4, 0, -1e6, 0, -5e4, 1e6), 3413)
     )
     body = estimate(units="degrees", south=85, scaleFactor=0.5)["statistics"]["body"]
-    [row] = client.post("/api/coverages/c/statistics/", body, "application/json").json()["results"]
+    answer = Answer.of(client.post("/api/coverages/c/statistics/", body, "application/json"))
+    [row] = json.loads(answer.body)["results"]
     radius = np.hypot(*pyproj.Proj("EPSG:3413")(0, 85))
     nearest = np.abs(np.arange(-19.5, 20)) * 5e4 - 2.5e4  # of each cell's sides to the pole
     assert row["count"] == (np.hypot(*np.meshgrid(nearest, nearest)) < radius).sum()
@@ -93,10 +94,21 @@ def test_the_outline_is_where_the_map_has_the_coverage(estimate, tmp_path):
     assert points["area"]["outline"] == [[[[171, 1]]], [[[172, 2]]]]
 
 
+def test_an_empty_side_is_the_one_that_the_form_shows(download, tmp_path):
+    cells = noise((1, 2, 90))
+    add(write_tiff(tmp_path / "c.tif", cells, Affine(1, 0, 225, 0, -1, 10), "EPSG:4326"))
+    for form, expected in (
+        ({"west": -100}, cells[..., 35:]),
+        ({"west": 260}, cells[..., 35:]),
+        ({"east": -100}, cells[..., :35]),
+    ):
+        same(download(units="degrees", **form).raster.cells, expected)
+
+
 def test_compression_is_only_what_the_form_asks_for(download, tmp_path):
     add(write_tiff(tmp_path / "c.tif"))
     for form, expected in (({}, None), ({"compression": "DEFLATE"}, "deflate")):
-        with rasterio.MemoryFile(download(**form).content) as memory, memory.open() as file:
+        with rasterio.MemoryFile(download(**form).body) as memory, memory.open() as file:
             assert file.profile.get("compress") == expected
     assert download(compression="DEFLATE", format="text/csv").status == 200
 

@@ -11,7 +11,9 @@ const NUMBERS = { min: "Minimum", max: "Maximum", mean: "Mean", area_mean: "Mean
 
 const [panel, status, tables, save] = ["statistics", "statistics-status", "statistics-tables", "statistics-csv"].map(byId);
 const fail = (error) => say(status, error.message, true);
-let shownBody;
+let asked = null;  // the body, or else the problem, that the panel is about
+
+const questionIn = ({ statistics: { body, problem } }) => (problem ? { problem } : withShape(body));
 
 function showJob(job) {
   remember(job);
@@ -19,22 +21,21 @@ function showJob(job) {
 }
 
 const count = latest(async (signal) => {
-  [panel.hidden, save.hidden] = [false, true];
+  [panel.hidden, save.hidden, asked] = [false, true, null];
   tables.replaceChildren();
   say(status, "Counting…");
   panel.scrollIntoView({ block: "nearest" });
-  const { body, problem } = (await estimate(signal)).statistics;
-  if (problem) throw new Error(problem);
-  const asked = withShape(body);
+  asked = questionIn(await estimate(signal));
+  if (asked.problem) throw new Error(asked.problem);
   const { results } = await (await statistics(asked, signal, showJob)).json();
-  [shownBody, save.hidden] = [asked, false];
+  save.hidden = false;
   say(status, results.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${rounded(results.length)} rows. The CSV file has them all.` : "");
   tables.replaceChildren(...tablesOf(results.slice(0, MOST_ROWS)));
   panel.scrollIntoView({ block: "nearest" });
 }, fail);
 
 const saveCsv = latest(async (signal) => {
-  const file = await (await statistics({ ...shownBody, format: "csv" }, signal, showJob)).blob();
+  const file = await (await statistics({ ...asked, format: "csv" }, signal, showJob)).blob();
   element("a", { href: URL.createObjectURL(file), download: `${coverage.identifier}_statistics.csv` }).click();
 }, fail);
 
@@ -90,8 +91,6 @@ export function offerStatistics() {
   save.addEventListener("click", () => saveCsv());
   // They must never stand beside another choice than their own.
   document.addEventListener("estimate", ({ detail }) => {
-    if (shownBody && JSON.stringify(withShape(detail.statistics.body)) !== JSON.stringify(shownBody) && !save.hidden) {
-      panel.hidden = true;
-    }
+    if (asked && JSON.stringify(questionIn(detail)) !== JSON.stringify(asked)) panel.hidden = true;
   });
 }
