@@ -31,7 +31,7 @@ class Collection(models.Model):
     def named(cls, name: str) -> "Collection":
         """It is made if there is none. A name that will not do raises a ValidationError."""
         name = cls.tidied(name)
-        cls._meta.get_field("name").clean(name, None)
+        Collection._meta.get_field("name").clean(name, None)
         return cls.find(name) or cls.objects.get_or_create(name=name)[0]
 
     @staticmethod

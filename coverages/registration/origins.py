@@ -104,6 +104,12 @@ def _note(coverage: Coverage | None, folder: str, options: Options) -> Origin:
     return origin
 
 
+def restricted_folders() -> dict[str, list[int]]:
+    """Those whose single files were added as restricted, the deepest first, with their groups."""
+    rows = Origin.objects.filter(coverage=None, options__visibility=Visibility.RESTRICTED)
+    return {each.folder: each.options.get("groups", []) for each in rows.order_by("-path")}
+
+
 def see_as_single(paths: Iterable[str]) -> None:
     """These have been served, so no folder of single files makes coverages of them again."""
     folders = tuple(f"{each.folder}/" for each in Origin.objects.filter(coverage=None))

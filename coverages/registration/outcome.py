@@ -1,6 +1,6 @@
 """What became of a file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from ..raster.errors import NotRaster, Unusable
@@ -24,6 +24,9 @@ class Outcome:
     problem: Unusable | None = None
     was_named: bool = True
     notes: tuple[str, ...] = ()
+
+    def noting(self, note: str) -> "Outcome":
+        return replace(self, notes=(*self.notes, note))
 
     @property
     def is_served(self) -> bool:

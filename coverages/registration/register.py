@@ -14,10 +14,13 @@ from .discovery import files_in
 from .files import File, Progress, scan_files
 from .listings import is_listing
 from .options import Options
-from .outcome import Outcome, raise_first, refusal, with_reasons
+from .outcome import Outcome, Verdict, raise_first, refusal, with_reasons
 from .separate import add_separately, held_at
 from .stores import Stores
 from .together import add_listing, add_together
+
+_KEEPS_ACCESS = "Its coverage exists already, and keeps the access that it had."
+_AS_ITS_FOLDER = "It is restricted, since its folder was added so."
 
 
 def register(
@@ -61,11 +64,8 @@ def _noting_other_access(options: Options, outcomes: list[Outcome]) -> list[Outc
     for group in options.groups:
         alike = alike.filter(groups=group)
     as_asked = set(alike.values_list("identifier", flat=True))
-    note = "Its coverage exists already, and keeps the access that it had."
     return [
-        replace(each, notes=(*each.notes, note))
-        if each.is_served and each.identifier not in as_asked
-        else each
+        each.noting(_KEEPS_ACCESS) if each.is_served and each.identifier not in as_asked else each
         for each in outcomes
     ]
 
@@ -88,13 +88,22 @@ def _one_by_one(
     known = stores.stamps(held_at(paths))
     new = set(filter(is_remote, paths)) - {each.path for each in known}
     ahead = iter(scan_files([file for file in files if file.path in new], given))
+    # Public is what a command that says nothing asks for, so it lifts no folder's restriction.
+    restricted = origins.restricted_folders() if options.visibility == Visibility.PUBLIC else {}
     for done, file in enumerate(files, 1):
+        own = options
+        if folder := next((each for each in restricted if file.path.startswith(f"{each}/")), None):
+            own = replace(options, visibility=Visibility.RESTRICTED, groups=restricted[folder])
         scans = next(ahead)[1] if file.path in new else None
         try:
             if is_listing(file):
-                outcomes += add_listing(file, options, given)
+                found = add_listing(file, own, given)
             else:
-                outcomes += add_separately(file, options, given, scans, stores)
+                found = add_separately(file, own, given, scans, stores)
+            outcomes += [
+                each.noting(_AS_ITS_FOLDER) if folder and each.verdict == Verdict.ADDED else each
+                for each in found
+            ]
         except Unusable as problem:
             outcomes.append(refusal(file.path, problem, file.was_named))
             if options.is_strict:

@@ -105,8 +105,9 @@ def _run(update: Update, options: Options) -> list[Outcome]:
     coverage = update.coverage
     if not coverage.pk:
         outcomes = update.run()
-        for each in family(coverage) if coverage.pk else ():
-            options.admit_groups(each)
+        if coverage.pk:  # unless every file was refused
+            for each in family(coverage):
+                options.admit_groups(each)
         return outcomes
     if update.replaces or update.rereads:
         return update.run()

@@ -63,8 +63,10 @@ def test_restricted_from_the_start(client, root, member, token_for):
     add(write_tiff(root / "draft.tif"), "--draft", "--group", "Lab")
     write_tiff(root / "single/b.tif")
     call_command("sync")
+    write_tiff(root / "single/later/d.tif")
+    assert "restricted, since its folder" in add(root)
     assert seen_by(client) == seen_by(client, token_for("bob")) == []
-    assert seen_by(client, member) == ["a", "b", "c"]
+    assert seen_by(client, member) == ["a", "b", "c", "d"]
     assert Coverage.objects.get(identifier="draft").publish_as == "restricted"
 
 
