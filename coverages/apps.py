@@ -3,6 +3,7 @@ from django.apps import AppConfig
 
 class CoveragesConfig(AppConfig):
     name = "coverages"
+    verbose_name = "Catalogue"
 
     def ready(self) -> None:
         from . import outcomes, removal, revisions  # noqa: F401  (connects their signals)

@@ -10,7 +10,7 @@ from django.contrib.contenttypes.models import ContentType
 
 from .models import Coverage
 
-_COMMAND_LINE = "(command line)"  # no form accepts such a name
+COMMAND_LINE = "(command line)"  # no form accepts such a name
 
 
 def note(user: Any, messages: Mapping[int, str]) -> None:
@@ -36,4 +36,4 @@ def note(user: Any, messages: Mapping[int, str]) -> None:
 def _command_line() -> User:
     """An entry needs an author. Nobody can sign in as this one."""
     locked = {"is_active": False, "password": make_password(None)}
-    return User.objects.get_or_create(username=_COMMAND_LINE, defaults=locked)[0]
+    return User.objects.get_or_create(username=COMMAND_LINE, defaults=locked)[0]

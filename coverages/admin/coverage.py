@@ -90,6 +90,7 @@ class CoverageAdmin(ForCurators, ModelAdmin):
     )
     list_select_related = ("collection",)
     show_facets = admin.ShowFacets.NEVER  # they would look at every file for each state
+    empty_value_display = "(none)"
     list_per_page = 50
     search_fields = ("identifier", "title", "abstract", "keywords", "collection__name")
     actions = (
