@@ -1,6 +1,5 @@
 """Tiles, previews and their legends."""
 
-import hashlib
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar
@@ -9,6 +8,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.cache import get_conditional_response, patch_cache_control, patch_vary_headers
 from django.views.decorators.http import require_safe
+from isal import isal_zlib
 
 from coverages import tiles
 from coverages.catalogue import Description
@@ -53,21 +53,24 @@ def _embedded(view: View) -> View:
 def tile(
     request: HttpRequest, client: Client, identifier: str, z: int, x: int, y: int
 ) -> HttpResponse:
-    def draw(drawing: Drawing) -> bytes:
-        return tiles.tile(drawing, z, x, y, is_native=is_native(request.GET))
+    def draw(drawing: Drawing) -> HttpResponse:
+        content = tiles.tile(drawing, z, x, y, is_native=is_native(request.GET))
+        return _png(request, drawing.coverage, content)
 
-    return _png(request, _drawn(request, client, identifier, draw))
+    return _drawn(request, client, identifier, draw)
 
 
 @_embedded
 def picture(request: HttpRequest, client: Client, identifier: str, side: int) -> HttpResponse:
+    def draw(drawing: Drawing) -> HttpResponse:
+        return _png(request, drawing.coverage, preview(drawing, side))
+
     try:  # it has always let pass what it does not know, such as a cache breaker
-        drawn = _drawn(request, client, identifier, lambda each: preview(each, side), strict=False)
+        return _drawn(request, client, identifier, draw, strict=False)
     except Refusal as refusal:
         if refusal.code not in _NOT_THE_CLIENTS:
             raise
         return render(request, "pages/no-preview.svg", content_type="image/svg+xml")
-    return _png(request, drawn)
 
 
 @_embedded
@@ -93,8 +96,9 @@ def _drawn(
     return up_to_date(identifier, client.viewer, work)
 
 
-def _png(request: HttpRequest, content: bytes) -> HttpResponse:
-    etag = f'"{hashlib.sha1(content, usedforsecurity=False).hexdigest()[:24]}"'
+def _png(request: HttpRequest, coverage: Description, content: bytes) -> HttpResponse:
+    """With a checksum, since a remote store's chunks may change under one revision."""
+    etag = f'"{coverage.revision}-{isal_zlib.crc32(content):08x}"'
     response = HttpResponse(content, "image/png", headers={"ETag": etag})
     return get_conditional_response(request, etag, response=response) or response
 
