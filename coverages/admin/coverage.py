@@ -16,7 +16,7 @@ from ..raster.text import byte_size
 from ..retrieval import describe
 from .actions import export, publish, read_again, sync, unwatch, watch, withdraw
 from .add_page import add_view, browse
-from .base import ForCurators, ModelAdmin, TabularInline, never, site_of
+from .base import ForCurators, TabularInline, never, site_of
 from .built_overviews import build_overviews, overviews_of, remove_overviews
 from .bulk import edit, edit_view
 from .choices import GroupsField
@@ -26,6 +26,7 @@ from .filters import HealthFilter
 from .folders import move_view
 from .granting import grant, grant_view
 from .overview import files_of
+from .style import WithStyle
 
 _SAMPLE = 10  # files of a coverage that the list checks; its own page checks all
 
@@ -46,12 +47,12 @@ class CoverageForm(forms.ModelForm):  # type: ignore[type-arg]
 
 
 @admin.register(Coverage)
-class CoverageAdmin(ForCurators, ModelAdmin):
+class CoverageAdmin(ForCurators, WithStyle):
     form = CoverageForm
     inlines = (FieldInline,)
     fieldsets = (
         (
-            None,
+            "Description",
             {
                 "fields": (
                     "title",

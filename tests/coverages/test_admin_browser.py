@@ -43,8 +43,12 @@ def test_from_an_upload_to_a_guest(browser, start, tmp_path):
         opened.value.get_by_label("Name:").fill("<b>Lab")
         press(opened.value, "Save")
         expect(page.get_by_label("<b>Lab")).to_be_checked()
+        with page.expect_response(re.compile("preview.png.*field=band1")) as preview:
+            page.get_by_label("Field, or red").select_option("band1")
+        assert preview.value.status == 200
         press(page, "Save and continue editing")
         expect(page.locator(".messagelist")).to_contain_text("was changed")
+        expect(page.get_by_label("Field, or red")).to_have_value("band1")
         expect(page.get_by_label("<b>Lab")).to_be_checked()
         assert_accessible(page)
 
