@@ -142,7 +142,7 @@ def test_a_folder_of_single_files_gains_coverages_but_not_deleted_ones(wcs, tmp_
 
 def test_a_watch_lets_a_new_file_settle(wcs, folder, monkeypatch):
     run("sync", "c", "--watch")
-    [turn] = watching.due()
+    [turn] = until(watching.due)  # SQLite's clock counts whole milliseconds
     assert (watching.claim(turn), watching.claim(turn)) == (True, False)
     write_day(folder, 4)
     monkeypatch.setattr(watching, "SETTLING", 600)
