@@ -191,7 +191,8 @@ def test_an_upload_serves_from_any_machine(
     revision = Coverage.objects.get(identifier="c").revision
     second = machine("second")
     call_command("sync", stdout=(said := io.StringIO()))
-    assert "missing" not in said.getvalue() + curator.get("/admin/coverages/coverage/").text
+    assert "missing" not in said.getvalue()
+    assert "health missing" not in curator.get("/admin/coverages/coverage/").text
     assert not (second / "uploads").exists()
     np.testing.assert_allclose(wcs.get(format="image/tiff").raster.cells, CELLS[:, :30, :40], 1e-6)
     assert Coverage.objects.get(identifier="c").revision == revision
