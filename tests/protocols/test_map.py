@@ -79,7 +79,11 @@ def test_a_cube_is_explored_cut_and_found_again_by_its_address(browser, server):
         at.shows("statistics-tables", f"twice4{wanted.min():g}{wanted.max():g}{wanted.mean():g}")
         assert_accessible(page)
 
+        at.click(13.5, 42.5)
+        page.get_by_text("Skip to the content").press("Enter")
+        page.wait_for_url(re.compile("#.*point="))
         page.reload()
+        at.shows("values", f"twice{2 * CUBE[0, 1, 1, 3] + 1}")
         at.shows("estimate", "2 \u00d7 2 cells")
         expect(page.get_by_label("Expression")).to_be_visible()
         with rasterio.open(at.save()) as file:
@@ -156,8 +160,14 @@ def test_a_phone_crosses_the_antimeridian_and_opens_geojson(browser, server, ras
         at.shows("estimate", "20 \u00d7 20 cells")
 
 
-def test_own_grids_polygons_and_classes(browser, server):
+def test_own_grids_polygons_and_classes_when_signed_in(browser, server):
     with visit(browser) as page:
+        page.goto(f"{server.url}/accounts/login/")  # from then on, each question needs its token
+        page.locator("[name=username]").fill("admin")
+        page.locator("[name=password]").fill(re.search(r"password: (\S+)", server.log)[1])
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+
         at = MapPage(page, server)
         at.open("ice", (0, 0, 4), lambda x, y, zoom: (x / 10_000 * 2**zoom, -y / 10_000 * 2**zoom))
         at.click(-35_000, 45_000)

@@ -41,7 +41,8 @@ export function restore() {
   }
   Object.assign(byId("lost"), { textContent: problems.join(" "), hidden: !problems.length });
   onChoice(soon);
-  addEventListener("hashchange", () => location.reload());
+  // Another choice was pasted, or else a link within the page took this one's place.
+  addEventListener("hashchange", () => (location.hash.includes("=") ? location.reload() : soon()));
 }
 
 function allows(controls, value) {

@@ -1,11 +1,13 @@
 // The map itself: of the world, or of the coverage's own grid. On both, a LatLng is y and x.
 
 import { COLOURS, worldMap } from "../basemap.js";
+import { LAND } from "../land.js";
 import * as address from "./address.js";
 import { addLocator } from "./locator.js";
 import { byId, coverage, element } from "./page.js";
 
 const { tiling, grid, footprint, baseMap } = coverage;
+const LAST_COAST_ZOOM = 4;  // any closer, their roughness would show against the cells
 const OPTIONS = { maxZoom: tiling.maxZoom, fadeAnimation: false };
 
 export const latLng = ([x, y]) => L.latLng(y, x);
@@ -27,6 +29,7 @@ export function makeMap() {
   new (grid.crs ? L.Control.Scale : CellScale)({ imperial: false, maxWidth: 130 }).addTo(map);
   const lines = coverage.lines.filter((line) => line.length).map((line) => line.map(latLng));
   if (lines.length) L.polyline(lines, { color: "#7d8a96", weight: 1, opacity: 0.8, interactive: false }).addTo(map);
+  if (!tiling.isNative) traceCoasts(map);
   addHomeButton(map);
   if (footprint && (tiling.isNative || !baseMap.baseMap)) locate(map);
   const view = address.numbers("view", 3);
@@ -42,9 +45,10 @@ export function makeMap() {
 
 function showWhole(map) {
   const whole = extent();
-  // The poles would take most of a Mercator map.
+  // To fit the poles, a Mercator map would have to be tiny.
   const isGlobal = !tiling.isNative && whole.getSouth() < -60 && whole.getNorth() > 70;
-  map.fitBounds(isGlobal ? [[-55, whole.getWest()], [70, whole.getEast()]] : whole, { animate: false });
+  if (isGlobal) map.setView([15, whole.getCenter().lng], 1, { animate: false });
+  else map.fitBounds(whole, { animate: false });
 }
 
 function gridMap() {
@@ -57,6 +61,13 @@ function gridMap() {
   const map = L.map(byId("coverage-map"), { crs, attributionControl: false, ...OPTIONS });
   byId("coverage-map").style.background = COLOURS.sea;
   return map;
+}
+
+// A wide coverage hides all that lies under it.
+function traceCoasts(map) {
+  const lines = [-360, 0, 360].flatMap((turn) => LAND.map((ring) => ring.map(([lon, lat]) => [lat, lon + turn])));
+  const coasts = L.polygon(lines.map((line) => [line]), { color: "#10171c", weight: 0.8, opacity: 0.55, fill: false, interactive: false });
+  map.on("zoomend", () => (map.getZoom() <= LAST_COAST_ZOOM ? coasts.addTo(map).bringToBack() : coasts.remove()));
 }
 
 const CellScale = L.Control.Scale.extend({

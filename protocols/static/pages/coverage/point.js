@@ -18,6 +18,7 @@ export function question(place, { along, field } = {}) {
     subset,
     expression: shownExpression()?.text,
     rangeSubset: field,
+    unpack: true,  // into single precision where that will do, which spares a tail of false digits
   };
 }
 

@@ -58,7 +58,7 @@ function tablesOf(rows) {
       Class: ({ share }) => (share.name ? `${share.name} (${share.value})` : share.value),
     }, {
       Cells: ({ share }) => rounded(share.cells),
-      "Share of cells": (row) => `${rounded((100 * row.share.cells) / total(row), 3)}%`,
+      Share: (row) => `${rounded((100 * row.share.cells) / total(row), 3)}%`,
       Area: ({ share }) => squareMetres(share.area),
     }),
   ];

@@ -11,7 +11,7 @@ import { latest, pause } from "./requests.js";
 import { hideSeries, showSeries } from "./series.js";
 
 export function offerValues(map, isDrawing) {
-  const popup = L.popup({ maxWidth: 260, minWidth: 150, maxHeight: 170, closeOnClick: false, className: "values" });
+  const popup = L.popup({ maxWidth: 260, autoPanPaddingTopLeft: [48, 20], minWidth: 150, maxHeight: 170, closeOnClick: false, className: "values" });
   let [place, asked] = [null, null];
 
   function show(content) {
