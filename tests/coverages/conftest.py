@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from django.test import Client
 
@@ -35,3 +37,16 @@ def api(client, token_for):
 @pytest.fixture
 def quick_retries(monkeypatch):
     monkeypatch.setattr(web, "PAUSES", (0,))
+
+
+@pytest.fixture
+def shown(db, client):
+    return lambda identifier="c": client.get(f"/api/coverages/{identifier}/").json()
+
+
+@pytest.fixture
+def patch(db, client, token_for):
+    headers = {"Authorization": f"Bearer {token_for('editor', is_staff=True)}"}
+    return lambda **body: client.patch(
+        "/api/coverages/c/", json.dumps(body), "application/json", headers=headers
+    )
