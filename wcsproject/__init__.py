@@ -6,4 +6,4 @@ with startup.importing():
     from .celery import app as celery_app
 
 __all__ = ["celery_app"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
