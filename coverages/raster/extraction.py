@@ -34,7 +34,7 @@ class Extraction:
         layout = tiff_layout.parse(request.tiff)
         plan = make_plan(store.raster, request)
         if not format.is_tiff:
-            tiff_layout.refuse_all(layout, format.name)
+            tiff_layout.refuse_all(layout, format.name, but_deflate=format.deflates)
         format.check(plan.result, layout)
         return cls(plan, format, layout, about, bytes_decoded(plan, store.typical(plan.overview)))
 

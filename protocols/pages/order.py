@@ -25,7 +25,7 @@ def for_download(form: QueryDict, coverage: Description) -> Pairs:
         pairs.append(("interpolation", method))
     format = _text(form, "format") or coverage.native_format
     # Without scripts, the form sends its compression whatever the format.
-    is_plain = any(each.media_type == format and not each.is_tiff for each in FORMATS)
+    is_plain = any(each.media_type == format and not each.compresses for each in FORMATS)
     if (compression := _text(form, "compression")) and not is_plain:
         pairs.append(("compression", compression))
     return [*pairs, ("format", format)]

@@ -111,6 +111,11 @@ def test_compression_is_only_what_the_form_asks_for(download, tmp_path):
         with rasterio.MemoryFile(download(**form).body) as memory, memory.open() as file:
             assert file.profile.get("compress") == expected
     assert download(compression="DEFLATE", format="text/csv").status == 200
+    assert (
+        download(compression="DEFLATE", format="application/netcdf")
+        .netcdf["band1"]
+        .filters()["zlib"]
+    )
 
 
 def test_steps_follow_the_map_unless_they_are_chosen(download, tmp_path):

@@ -87,6 +87,23 @@ def test_every_format_has_each_cell_in_its_place(wcs, kind, monkeypatch, size):
     same(np.array(tuples.text.split(), "f4"), north_up.values.swapaxes(0, 1).ravel())
 
 
+@pytest.mark.parametrize("kind", ["file"], indirect=True)
+def test_netcdf_can_be_deflated(wcs, kind, monkeypatch):
+    monkeypatch.setattr(reading, "BLOCK_BYTES", 2000)
+    point = "Lat(41.5)", "Lon(12.5)"
+    for subsets, more, wanted in (
+        (TRIM, {}, WANTED),
+        (TRIM, {"aggregate": "max"}, WANTED.max("time")),
+        (point, {}, CUBE.v[:, :, 1, 2]),
+        ((*point, 'ansi("2020-01-03")', "level(2)"), {}, CUBE.v[2, 1, 1, 2]),
+    ):
+        variable = wcs.get(*subsets, format=NETCDF, compression="DEFLATE", **more).netcdf["v"]
+        same(np.asarray(variable[...]).squeeze(), wanted.values)
+        assert variable.filters()["zlib"] == bool(wanted.ndim)
+    assert not wcs.get(format=NETCDF).netcdf["v"].filters()["zlib"]
+    assert b"DEFLATE alone" in wcs.get(format=NETCDF, compression="LZW").body
+
+
 @pytest.mark.parametrize("format", [NETCDF, "text/csv", "application/gml+xml"])
 @pytest.mark.parametrize("kind", ["file", "series"], indirect=True)
 def test_no_chunk_is_decoded_twice(wcs, kind, inflated, monkeypatch, format):

@@ -18,7 +18,7 @@ COG = Format(
     geotiff.check_cog,
     is_tiff=True,
 )
-NETCDF = Format("application/netcdf", "netCDF", "nc", netcdf.write)
+NETCDF = Format("application/netcdf", "netCDF", "nc", netcdf.write, deflates=True)
 CSV = Format("text/csv", "CSV", "csv", csv.write, text_bytes=32)
 PNG = Format("image/png", "PNG", "png", picture.write_png, picture.check_png)
 JPEG = Format("image/jpeg", "JPEG", "jpg", picture.write_jpeg, picture.check_jpeg)

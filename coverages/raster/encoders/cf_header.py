@@ -24,11 +24,11 @@ class Header:
         self._external: set[str] = set()
 
     def write(
-        self, about: About, order: list[int], chunk: list[int] | None
+        self, about: About, order: list[int], storage: dict[str, Any]
     ) -> list[tuple[Any, np.dtype[Any], Any]]:
         """Returns each field's variable, type and fill value."""
         dimensions = [self._coordinates.names[axis] for axis in order]
-        variables = [self._variable(field, dimensions, chunk) for field in self._result.fields]
+        variables = [self._variable(field, dimensions, storage) for field in self._result.fields]
         own = words.of_file(self._result, about, "acknowledgment")
         history = tags.as_text(own.get("history", "")), _history(self._plan, about)
         own["history"] = "\n".join(filter(None, history))
@@ -38,7 +38,7 @@ class Header:
         return variables
 
     def _variable(
-        self, field: Field, dimensions: list[str], chunk: list[int] | None
+        self, field: Field, dimensions: list[str], storage: dict[str, Any]
     ) -> tuple[Any, np.dtype[Any], Any]:
         dtype = np.dtype(field.dtype)
         fill: Any = field.nodata
@@ -52,7 +52,7 @@ class Header:
             dtype,
             dimensions,
             fill_value=False if fill is None else fill,
-            chunksizes=chunk,
+            **storage,
         )
         variable.set_auto_maskandscale(False)
         attributes = words.of_field(field) | dict(as_flags(field)) | _typed(field, dtype)

@@ -33,7 +33,12 @@ class Format:
     write: Callable[[BlockReader, Path, About, TiffLayout], None]
     check: Callable[[Raster, TiffLayout], None] = lambda result, layout: None
     is_tiff: bool = False
+    deflates: bool = False  # takes compression=DEFLATE, although it is no TIFF
     text_bytes: int = 0  # that one value takes, in a text format
+
+    @property
+    def compresses(self) -> bool:
+        return self.is_tiff or self.deflates
 
 
 def unfit(text: str) -> Refusal:

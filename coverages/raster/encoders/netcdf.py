@@ -1,6 +1,8 @@
 """netCDF-4 by the CF conventions, for any number of dimensions."""
 
+import math
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -11,6 +13,8 @@ from .cf_header import Header
 from .format import About
 from .tiff_layout import TiffLayout
 
+CHUNK_CELLS = TILE * TILE
+
 
 def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> None:
     result, sliced = reader.result, reader.plan.sliced
@@ -18,14 +22,13 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
     # GDAL takes the first row of an image without georeferencing for the bottom one.
     is_flipped = result.is_bottom_up or not grid.crs
     order = [axis for axis in (*range(2, 2 + len(result.axes)), 1, 0) if axis not in sliced]
-    sides = min(TILE, grid.width), TILE
-    chunk = [sides[axis] if axis < 2 else 1 for axis in order] if reader.is_wide else None
+    storage = _storage(reader, order, is_deflated=layout.compression == "deflate")
     try:
         with LOCK:
             file = netCDF4.Dataset(path, "w")
         try:
             with LOCK:
-                variables = Header(file, reader.plan, is_flipped).write(about, order, chunk)
+                variables = Header(file, reader.plan, is_flipped).write(about, order, storage)
             for part in reader.parts():
                 block = reader.read(part.window, part.steps)
                 *steps, rows, cols = part.slices
@@ -44,3 +47,16 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
                 file.close()
     except RuntimeError as error:
         raise OSError(f"netCDF could not write: {error}") from error
+
+
+def _storage(reader: BlockReader, order: list[int], *, is_deflated: bool) -> dict[str, Any]:
+    """How each field is laid out, as options of `createVariable`."""
+    if not order or not (is_deflated or reader.is_wide):
+        return {}
+    # A chunk that reached far beyond a block would be compressed again for each one.
+    *steps, rows, cols = np.max([part.shape for part in reader.parts()], axis=0).tolist()
+    sides = [min(cols, TILE), min(rows, TILE)]
+    for length in steps:
+        sides.append(min(length, max(CHUNK_CELLS // math.prod(sides), 1)))
+    chunked = {"chunksizes": [sides[axis] for axis in order]}
+    return chunked | {"compression": "zlib", "complevel": 1} if is_deflated else chunked

@@ -74,12 +74,11 @@ def check(layout: TiffLayout, result: Raster, dtype: str) -> None:
             raise Refusal("PredictorNotSupported", text, asked.predictor)
 
 
-def refuse_all(layout: TiffLayout, format_name: str) -> None:
-    text, asked = (
-        f"The GeoTIFF parameters do not apply to {format_name}. Leave them out.",
-        layout.asked,
-    )
-    if layout.compression not in (None, "none"):
+def refuse_all(layout: TiffLayout, format_name: str, *, but_deflate: bool = False) -> None:
+    asked, text = layout.asked, f"The GeoTIFF parameters do not apply to {format_name}. "
+    text += "It takes compression=DEFLATE alone." if but_deflate else "Leave them out."
+    is_taken = but_deflate and layout.compression == "deflate"
+    if layout.compression not in (None, "none") and not is_taken:
         raise unsupported_compression(layout, text)
     if layout.predictor > 1:
         raise Refusal("PredictorNotSupported", text, asked.predictor)

@@ -3,7 +3,7 @@
 import { byId, choose, control, coverage, form, onChoice } from "./page.js";
 
 function enable() {
-  control("compression").disabled = !control("format").value.startsWith("image/tiff");
+  control("compression").disabled = !control("format").selectedOptions[0]?.hasAttribute("data-compresses");
   control("compression").closest("label").hidden = control("compression").disabled;
   byId("fields").disabled = Boolean(control("expression").value.trim());
   if (control("aggregate")) control("aggregateBy").disabled = !control("aggregate").value;
