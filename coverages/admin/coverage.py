@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -20,11 +21,12 @@ from .base import ForCurators, TabularInline, never, site_of
 from .built_overviews import build_overviews, overviews_of, remove_overviews
 from .bulk import edit, edit_view
 from .choices import GroupsField
-from .deleting import delete_selected, uploads_of
+from .deleting import delete_selected, delete_view, uploads_of
 from .fields import FieldForm
 from .filters import HealthFilter
 from .folders import move_view
 from .granting import grant, grant_view
+from .merging import MergingForm
 from .overview import files_of
 from .style import WithStyle
 
@@ -34,13 +36,16 @@ _SAMPLE = 10  # files of a coverage that the list checks; its own page checks al
 class FieldInline(ForCurators, TabularInline):
     model = Field
     form = FieldForm
-    fields = ("name", "dtype", "unit", "nodata", "scale", "offset", "description", "classes")
+    fields = (
+        *("name", "dtype", "unit", "nodata", "scale", "offset", "description", "classes"),
+        "shown",
+    )
     readonly_fields = ("dtype",)
     formfield_overrides = {models.TextField: {"widget": forms.TextInput}}  # noqa: RUF012
     has_add_permission = has_delete_permission = never
 
 
-class CoverageForm(forms.ModelForm):  # type: ignore[type-arg]
+class CoverageForm(MergingForm):
     def clean_native_format(self) -> str:
         self.instance.check_native_format(self.cleaned_data["native_format"])
         return str(self.cleaned_data["native_format"])
@@ -68,7 +73,7 @@ class CoverageAdmin(ForCurators, WithStyle):
                 )
             },
         ),
-        ("Access", {"fields": ("visibility", "groups")}),
+        ("Access", {"fields": ("visibility", "groups", "shown")}),
     )
     formfield_overrides = {  # noqa: RUF012
         models.TextField: {"widget": forms.Textarea({"rows": 4})},
@@ -122,6 +127,7 @@ class CoverageAdmin(ForCurators, WithStyle):
             path("move/", self.admin_site.admin_view(move_view), name="move"),
             path("edit/", self.admin_site.admin_view(edit_view), name="edit"),
             path("grant/", self.admin_site.admin_view(grant_view), name="grant"),
+            path("delete/", self.admin_site.admin_view(partial(delete_view, self)), name="delete"),
             *super().get_urls(),
         ]
 
@@ -136,7 +142,7 @@ class CoverageAdmin(ForCurators, WithStyle):
     def save_model(self, request: HttpRequest, obj: Coverage, form: Any, change: bool) -> None:
         # Only these: the grid may have been read again since this row was loaded.
         with access.recorded(obj.pk, request.user):
-            obj.save(update_fields=[name for name in form.fields if name != "groups"])
+            obj.save(update_fields=[name for name in form.changed_data if name != "groups"])
             obj.groups.set(form.cleaned_data["groups"])
 
     def get_view_on_site_url(self, obj: Coverage | None = None) -> str | None:

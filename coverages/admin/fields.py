@@ -7,11 +7,12 @@ from django import forms
 
 from ..models.validators import checked_classes
 from ..raster.text import number
+from .merging import MergingForm
 
 _LINE = re.compile(r"(\S+)(?:\s+(#\w+)(?!\S))?\s*(.*)")
 
 
-class FieldForm(forms.ModelForm):  # type: ignore[type-arg]
+class FieldForm(MergingForm):
     classes = forms.CharField(
         label="Classes",
         required=False,
@@ -22,7 +23,8 @@ class FieldForm(forms.ModelForm):  # type: ignore[type-arg]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         for field in self.fields.values():  # a column's heading labels no input
-            field.widget.attrs["aria-label"] = f"{field.label} of {self.instance.name}"
+            if not field.widget.is_hidden:
+                field.widget.attrs["aria-label"] = f"{field.label} of {self.instance.name}"
         self._lines = [_line(**each) for each in self.instance.classes]
         self.initial = {**self.initial, "classes": "\n".join(self._lines)}
         self.fields["classes"].widget.attrs["rows"] = min(len(self._lines) + 1, 12)

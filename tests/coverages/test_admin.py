@@ -256,8 +256,9 @@ def test_removing_deletes_an_upload_but_never_a_file_in_place(
     add(in_place := write_tiff(tmp_path / "c.tif"))
     upload(curator, in_place, identifier="uploaded")
     uploaded = Coverage.objects.get(identifier="uploaded").sources.get().frozen().path
+    form = html.fromstring(act(curator, "delete_selected").text).get_element_by_id("coverages_form")
     with django_capture_on_commit_callbacks(execute=True):
-        act(curator, "delete_selected", post="yes")
+        curator.post(form.action, dict(form.form_values()))
     assert (Coverage.objects.count(), in_place.exists(), os.path.exists(uploaded)) == (
         0,
         True,
