@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 from django.contrib.auth.models import Group
 from django.core.exceptions import ValidationError
@@ -85,11 +86,12 @@ def _set_entries(keys: list[int], edit: Edit, columns: dict[str, Any], user: Any
 def _keywords(identifier: str, text: str, edit: Edit) -> str:
     """Words that differ only in case are one."""
     own = split_keywords(text)
-    unwanted = {word.casefold() for word in _words(edit.remove_keywords)}
-    kept = own if edit.keywords is None else _words(edit.keywords)
-    words = [word for word in kept if word.casefold() not in unwanted]
-    for word in _words(edit.add_keywords):
-        if word.casefold() not in map(str.casefold, words):
+    unwanted = set(map(_key, _words(edit.remove_keywords)))
+    kept = own if edit.keywords is None else ()
+    words = [word for word in kept if _key(word) not in unwanted]
+    new = [word for word in _words(edit.keywords or ()) if _key(word) not in unwanted]
+    for word in (*new, *_words(edit.add_keywords)):
+        if _key(word) not in map(_key, words):
             words.append(word)
     if tuple(words) == own:
         return text
@@ -99,6 +101,11 @@ def _keywords(identifier: str, text: str, edit: Edit) -> str:
             f"The keywords of {identifier} would take more than {limit:,} characters. Remove some."
         )
     return text
+
+
+def _key(word: str) -> str:
+    """An accent may be typed as a character of its own."""
+    return normalize("NFC", word).casefold()
 
 
 def _words(given: Sequence[str]) -> tuple[str, ...]:

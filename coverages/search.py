@@ -91,7 +91,7 @@ def collections(viewer: Viewer) -> list[Listing]:
 
 
 def collection_key(name: str) -> str:
-    return Collection.tidied(name).casefold()
+    return Collection.key(name)
 
 
 def _entry(coverage: Description) -> _Entry:

@@ -1,5 +1,6 @@
 import unicodedata
 
+from django.core.exceptions import ValidationError
 from django.db import models
 
 from .validators import validate_text
@@ -22,17 +23,24 @@ class Collection(models.Model):
     @classmethod
     def find(cls, name: str) -> "Collection | None":
         """Whatever the case and spacing."""
-        name = cls.tidied(name)
-        return (
-            cls.objects.filter(name=name).first() or cls.objects.filter(name__iexact=name).first()
-        )
+        if exact := cls.objects.filter(name=cls.tidied(name)).first():
+            return exact
+        # Not in the database, since SQLite knows the case of ASCII letters only.
+        wanted, every = cls.key(name), cls.objects.defer("abstract")
+        return next((each for each in every if cls.key(each.name) == wanted), None)
 
     @classmethod
     def named(cls, name: str) -> "Collection":
         """It is made if there is none. A name that will not do raises a ValidationError."""
         name = cls.tidied(name)
+        if len(name) > cls.MAX_NAME:
+            raise ValidationError(f"Keep a collection's name to {cls.MAX_NAME} characters.")
         Collection._meta.get_field("name").clean(name, None)
         return cls.find(name) or cls.objects.get_or_create(name=name)[0]
+
+    @classmethod
+    def key(cls, name: str) -> str:
+        return cls.tidied(name).casefold()
 
     @staticmethod
     def tidied(name: str) -> str:

@@ -70,6 +70,40 @@ def test_editing_many(curator, client, wcs, three):
     assert client.get(f"{LIST}edit/", {"coverages": "1"}).status_code == 302
 
 
+def test_names_are_one_whatever_the_case_of_their_accents(curator, three):
+    page = act(curator, "edit")
+    send(curator, page, collection="Été, <b>", add_keywords="Forêt, FORÊT, île")
+    send(curator, page, collection="e\u0301TÉ, <B>", remove_keywords="I\u0302le")
+    assert [each.name for each in Collection.objects.all()] == ["Été, <b>"]
+    assert column("keywords") == ["Forêt"] * 3
+
+
+def test_an_old_page_saves_only_what_was_changed_on_it(curator, three):
+    gone, ticked, granted = (Group.objects.create(name=name) for name in "xyz")
+    row = Coverage.objects.get(identifier="c")
+    row.groups.add(gone)
+    Coverage.objects.update(abstract="Two\nlines", contact="Me")
+    form = html.fromstring(curator.get(page_of()).text).get_element_by_id("coverage_form")
+    meanwhile = {"visibility": "restricted", "abstract": "New", "style": {"ramp": "magma"}}
+    Coverage.objects.update(**meanwhile)
+    row.fields.update(unit="m", nodata="7")
+    row.groups.set([granted])
+    sent = dict(form.form_values()) | {"abstract": "Two\r\nlines", "groups": [gone.pk, ticked.pk]}
+    sent |= {"title": "Mine", "contact": "", "fields-0-description": "Height"}
+    assert curator.post(page_of(), sent).status_code == 302
+    assert Coverage.objects.get(title="Mine", contact="", **meanwhile) == row
+    assert set(row.groups.all()) == {ticked, granted}
+    assert row.fields.filter(unit="m", nodata="7", description="Height").exists()
+
+
+def test_deleting_more_than_a_request_has_fields(curator, three, root, settings):
+    page = act(curator, "delete_selected", select_across=1)
+    add(write_tiff(root / "later.tif"))
+    settings.DATA_UPLOAD_MAX_NUMBER_FIELDS = 3
+    assert "3 deleted" in send(curator, page).text
+    assert column("identifier") == ["later"]
+
+
 def test_collections_are_edited_and_deleted_without_their_coverages(curator, three, root):
     add(root / "a.tif", "--collection", "Relief")
     url = "/admin/coverages/collection/"
