@@ -3,6 +3,7 @@
 import filecmp
 import os
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from django.db.models import QuerySet
 from ..models import Coverage, Source
 from ..raster.errors import Unusable
 from ..raster.joining.sets import tokens, tokens_of
+from ..raster.sources.source import usual_sidecars
 from . import uploads
 from .collecting import collect
 from .discovery import files_in
@@ -26,15 +28,18 @@ from .register import register_files
 from .separate import add_beside
 from .together import add_together, target_of
 
+MAX_COMPARED = 100  # files of an upload's size, the newest first
+
 
 @dataclass(frozen=True)
 class Repeat:
-    """An uploaded file with the name of a registered one."""
+    """An uploaded file with the name or the content of a registered one."""
 
     path: str
     original: str
     identifiers: tuple[str, ...]  # of the original's coverages
     is_identical: bool
+    lacks: tuple[str, ...]  # the names of the original's sidecars that did not come again
 
 
 def repeats_in(folder: Path, options: Options) -> list[Repeat]:
@@ -46,15 +51,37 @@ def repeats_in(folder: Path, options: Options) -> list[Repeat]:
     by_name: dict[str, dict[str, str]] = defaultdict(dict)
     for path in reversed(served):
         by_name[os.path.basename(path)][path] = uploads.as_sent(path)
-    repeats = []
+    originals = {}
     for path in sorted(files_in([folder])):
         own, namesakes = uploads.as_sent(path), by_name[os.path.basename(path)]
         if alike := [each for each, name in namesakes.items() if _end_alike(own, name)]:
             twin = next((each for each in alike if _is_identical(path, each)), None)
-            del namesakes[original := twin or alike[0]]
-            identifiers = tuple(dict.fromkeys(served[original]))
-            repeats.append(Repeat(path, original, identifiers, twin is not None))
-    return repeats
+            originals[path] = twin or alike[0], twin is not None
+            del namesakes[twin or alike[0]]
+    if not (originals or options.joins):
+        originals = {path: (twin, True) for path, twin in _renamed(folder, rows)}
+    return [
+        Repeat(path, old, tuple(dict.fromkeys(served[old])), is_identical, _lacking(path, old))
+        for path, (old, is_identical) in originals.items()
+    ]
+
+
+def _renamed(folder: Path, rivals: QuerySet[Source]) -> Iterator[tuple[str, str]]:
+    """Only a file that came alone, since tiles may differ in nothing but names and sidecars."""
+    if len(sent := list(folder.iterdir())) == 1 and sent[0].is_file():
+        [path] = files_in(sent)
+        alike = rivals.filter(size=os.path.getsize(path)).order_by("-pk")
+        for each in map(Source.located, alike.values_list("path", flat=True)[:MAX_COMPARED]):
+            if _is_identical(path, each):
+                yield path, each
+                return
+
+
+def _lacking(path: str, original: str) -> tuple[str, ...]:
+    """They may hold the CRS, the nodata value or the classes."""
+    pairs = zip(usual_sidecars(original), usual_sidecars(path), strict=True)
+    names = (old for old, new in pairs if os.path.exists(old) and not os.path.exists(new))
+    return tuple(map(os.path.basename, names))
 
 
 def _end_alike(first: str, second: str) -> bool:

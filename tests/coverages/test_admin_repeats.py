@@ -59,6 +59,19 @@ def test_nothing_is_replaced_unseen_or_by_a_bad_file(curator, wcs, tmp_path):
     same(wcs.get().raster.cells, OLD)
 
 
+def test_another_name_and_a_forgotten_sidecar_are_noticed(curator, tmp_path):
+    content = write_tiff(tmp_path / "c.tif", OLD).read_bytes()
+    sidecar = "c.tif.aux.xml", b"<PAMDataset/>"
+    upload(curator, ("c.tif", content), sidecar)
+    assert "lacks" not in offer(upload(curator, ("c.tif", content), sidecar))
+    asked = upload(curator, ("copy.tif", content))
+    assert "served as c. It is identical to c.tif. Your upload lacks c.tif.aux.xml" in offer(asked)
+    answer(curator, asked, "replace")
+    assert Source.objects.get(coverage__identifier="c").path.endswith("/copy.tif")
+    upload(curator, ("other.tif", content[:-1] + bytes([content[-1] ^ 1])))
+    assert identifiers() == ["c", "other"]
+
+
 def test_a_corrected_crs_holds_for_the_same_file(curator, wcs, tmp_path):
     upload(curator, path := write_tiff(tmp_path / "c.tif"), crs="EPSG:32634")
     assert answer(curator, upload(curator, path), "replace").status_code == 302
@@ -111,7 +124,7 @@ def test_one_member_is_replaced(curator, wcs, tmp_path):
 
 def test_deleting_warns_of_uploads_only(curator, tmp_path):
     add(write_tiff(tmp_path / "c.tif"))
-    upload(curator, write_tiff(tmp_path / "sent.tif"))
+    upload(curator, write_tiff(tmp_path / "sent.tif", NEW))
     warning = "cannot be brought back:</strong> sent.tif ("
     assert warning in act(curator, "delete_selected").text
     kept, sent = (f"{LIST}{each.pk}/delete/" for each in Coverage.objects.all())
