@@ -1,5 +1,6 @@
 """The `gridhouse` command."""
 
+import errno
 import gc
 import io
 import os
@@ -21,6 +22,7 @@ def main() -> None:
     command, *arguments = sys.argv[1:] or ["help"]
     command = "help" if command in _HELP else command
     options = set(arguments[: arguments.index("--")] if "--" in arguments else arguments)
+    sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115 (it was closed)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks a letter
     try:
@@ -38,6 +40,11 @@ def main() -> None:
     except BrokenPipeError:  # the reader has had enough, as `head` soon has
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(0 if command in _ONLY_PRINT else 128 + signal.SIGPIPE)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(f"{error.strerror}. Make room, and run the command again.")
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
 

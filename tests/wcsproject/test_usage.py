@@ -24,6 +24,13 @@ def test_help_and_version_are_ours_and_make_no_data_folder(start):
     assert not server.data.exists()
 
 
+def test_output_that_is_closed_or_full_gives_no_traceback():
+    for target, said in ("&-", ""), ("/dev/full", "No space left on device. Make room"):
+        command = ["sh", "-c", f'"$@" >{target}', "-", sys.executable, TOP / "manage.py", "--help"]
+        done = subprocess.run(command, capture_output=True, text=True)
+        assert (done.stderr.partition(",")[0], done.returncode) == (said, bool(said))
+
+
 def test_a_pipe_gets_only_the_answer_and_may_be_closed(start):
     server = start()
     empty = server.run("list")
