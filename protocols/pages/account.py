@@ -26,6 +26,7 @@ from . import jobs
 from .base import View, show
 
 LATEST_JOBS = 20
+DOWNLOAD = "download"  # in the session: the address that the user signed in for
 
 
 def _own_button(view: View) -> View:
@@ -55,6 +56,7 @@ def account(request: HttpRequest) -> HttpResponse:
         "tokens": _tokens(request).order_by("created"),
         "rows": jobs.rows(own[:LATEST_JOBS], viewer),
         "job_count": len(own),
+        "download": request.session.pop(DOWNLOAD, ""),
     }
     return show(request, "account", context)
 

@@ -1,17 +1,23 @@
 """Signing in and out, and passwords: Django's own views, on our pages."""
 
+import re
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.contrib.auth import forms, views
 from django.contrib.messages.views import SuccessMessageMixin
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse_lazy
+from django.urls import reverse, reverse_lazy
+from django.utils.encoding import iri_to_uri
 from django.views.generic.base import TemplateResponseMixin
 
 from coverages.admin.login import MINUTES, throttled
 
+from .account import DOWNLOAD
 from .base import show
+
+_FILE = re.compile(r"(wcs|coverages/[^/]+/download|api/exports/[^/]+/result)/?")
 
 
 class OnOurPage(TemplateResponseMixin):
@@ -35,6 +41,14 @@ class SignIn(OnOurPage, views.LoginView):
     page = "login"
     form_class = SignInForm
     next_page = "account"
+
+    def get_success_url(self) -> str:
+        """A browser that is sent to a file would go on showing this form, as if it had failed."""
+        address = super().get_success_url()
+        if not _FILE.fullmatch(urlsplit(address).path.removeprefix(reverse("home"))):
+            return address
+        self.request.session[DOWNLOAD] = iri_to_uri(address)
+        return reverse("account")
 
 
 class SignOut(views.LogoutView):

@@ -61,6 +61,12 @@ def test_a_hidden_coverage_looks_absent_and_offers_a_way_back(client, granted):
     assert absent.status_code == 404
 
 
+def test_a_download_starts_from_a_page_that_shows_who_signed_in(client, ann):
+    assert sign_in(client, next="/wcs?a=1&b=2").url == "/accounts/"
+    assert '"refresh" content="0; url=/wcs?a=1&amp;b=2"' in client.get("/accounts/").text
+    assert '"refresh"' not in client.get("/accounts/").text
+
+
 @pytest.mark.parametrize("next", ["", "//a.invalid/", "https://a.invalid", "/\\a", "javascript:1"])
 def test_next_stays_on_this_site(client, ann, next):
     assert sign_in(client, next=next).url == "/accounts/"
