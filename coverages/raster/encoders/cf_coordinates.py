@@ -13,6 +13,7 @@ from .cf_crs import axis_attributes, grid_mapping, in_degrees
 
 # Names of attributes that HDF5 keeps for itself.
 _RESERVED = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
+DEFLATED = {"compression": "zlib", "complevel": 1}
 
 
 def set_attributes(owner: Any, tags: dict[str, Any]) -> None:
@@ -24,7 +25,15 @@ def set_attributes(owner: Any, tags: dict[str, Any]) -> None:
 class Coordinates:
     """Defines them on being made. A sliced axis becomes a scalar coordinate."""
 
-    def __init__(self, file: Any, result: Raster, sliced: frozenset[int], is_flipped: bool) -> None:
+    def __init__(
+        self,
+        file: Any,
+        result: Raster,
+        sliced: frozenset[int],
+        is_flipped: bool,
+        is_deflated: bool,
+    ) -> None:
+        self._is_deflated = is_deflated
         self._file, self._result, self._sliced = file, result, sliced
         self._crs, self._to_degrees = in_degrees(result.grid.crs)
         self._rows = slice(None, None, -1 if is_flipped else 1)
@@ -73,13 +82,16 @@ class Coordinates:
     ) -> None:
         values = np.asarray(values)
         is_text = values.dtype.kind == "U"
-        variable = self._file.createVariable(name, str if is_text else values.dtype, dimensions)
+        # A place for each cell weighs more than the cells do.
+        storage = DEFLATED if self._is_deflated and len(dimensions) > 1 else {}
+        dtype = str if is_text else values.dtype
+        variable = self._file.createVariable(name, dtype, dimensions, **storage)
         set_attributes(variable, attributes)
         self._values.append((variable, values.astype(object) if is_text else values))
         if len(bounds):
             bounds = np.asarray(bounds, float)
             sides = (*dimensions, self._vertices(bounds.shape[-1]))
-            own = self._file.createVariable(self._name(f"{name}_bounds"), "f8", sides)
+            own = self._file.createVariable(self._name(f"{name}_bounds"), "f8", sides, **storage)
             self._values.append((own, bounds))
             variable.setncattr(bounds_attribute, own.name)
 

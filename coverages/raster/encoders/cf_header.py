@@ -17,10 +17,10 @@ from .format import About
 
 
 class Header:
-    def __init__(self, file: Any, plan: Plan, is_flipped: bool) -> None:
+    def __init__(self, file: Any, plan: Plan, is_flipped: bool, is_deflated: bool) -> None:
         self._file, self._plan, self._result = file, plan, plan.result
         file.set_fill_off()
-        self._coordinates = Coordinates(file, plan.result, plan.sliced, is_flipped)
+        self._coordinates = Coordinates(file, plan.result, plan.sliced, is_flipped, is_deflated)
         self._external: set[str] = set()
 
     def write(

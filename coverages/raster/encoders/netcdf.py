@@ -9,6 +9,7 @@ import numpy as np
 
 from ..reading import TILE, BlockReader
 from ..sources.netcdf.dataset import LOCK
+from .cf_coordinates import DEFLATED
 from .cf_header import Header
 from .format import About
 from .tiff_layout import TiffLayout
@@ -22,13 +23,15 @@ def write(reader: BlockReader, path: Path, about: About, layout: TiffLayout) -> 
     # GDAL takes the first row of an image without georeferencing for the bottom one.
     is_flipped = result.is_bottom_up or not grid.crs
     order = [axis for axis in (*range(2, 2 + len(result.axes)), 1, 0) if axis not in sliced]
-    storage = _storage(reader, order, is_deflated=layout.compression == "deflate")
+    is_deflated = layout.compression == "deflate"
+    storage = _storage(reader, order, is_deflated=is_deflated)
     try:
         with LOCK:
             file = netCDF4.Dataset(path, "w")
         try:
             with LOCK:
-                variables = Header(file, reader.plan, is_flipped).write(about, order, storage)
+                header = Header(file, reader.plan, is_flipped, is_deflated)
+                variables = header.write(about, order, storage)
             for part in reader.parts():
                 block = reader.read(part.window, part.steps)
                 *steps, rows, cols = part.slices
@@ -59,4 +62,4 @@ def _storage(reader: BlockReader, order: list[int], *, is_deflated: bool) -> dic
     for length in steps:
         sides.append(min(length, max(CHUNK_CELLS // math.prod(sides), 1)))
     chunked = {"chunksizes": [sides[axis] for axis in order]}
-    return chunked | {"compression": "zlib", "complevel": 1} if is_deflated else chunked
+    return chunked | DEFLATED if is_deflated else chunked
