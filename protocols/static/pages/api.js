@@ -12,6 +12,7 @@ function mend() {
   for (const control of root.querySelectorAll(":is(input, select, textarea):not([aria-label])")) {
     const parameter = control.closest("[data-param-name]")?.dataset.paramName;
     if (parameter) control.ariaLabel = parameter;
+    else if (control.id === "servers") control.ariaLabel = "Server";  // its label is empty
     else if (!control.labels.length) control.ariaLabel = control.matches("textarea") ? "Request body" : "Choice";
   }
   for (const button of root.querySelectorAll(".copy-to-clipboard button:not([aria-label])")) button.ariaLabel = "Copy";
