@@ -11,7 +11,7 @@ from .catalogue import Description
 from .raster.encoders.gml import resampling_note
 from .raster.geometry.crs import Crs
 from .raster.geometry.grid import Box, Grid, Window
-from .raster.model import Axis, Raster
+from .raster.model import TIME, Axis, Raster
 from .raster.text import byte_size, number
 
 _METRES_IN_A_DEGREE = 111_200  # of latitude
@@ -30,6 +30,21 @@ def step_names(axis: Axis) -> list[str]:
         end for end in ("T00:00:00Z", ":00Z", "Z") if all(date.endswith(end) for date in axis.dates)
     )
     return [date.removesuffix(unsaid).replace("T", " ") for date in axis.dates]
+
+
+def plain_label(axis: Axis) -> str:
+    """For requests that people read. WCS's own label for time means nothing to them."""
+    return "time" if axis.label == TIME else axis.label
+
+
+def axis_title(axis: Axis) -> str:
+    if axis.label == TIME:
+        return "Time"
+    attributes = dict(axis.attributes)
+    stated = attributes.get("long_name") or attributes.get("standard_name", "")
+    name = (stated if 0 < len(stated) <= 24 else axis.label).replace("_", " ")
+    name = name[0].upper() + name[1:]
+    return name if axis.is_time or axis.unit in ("", "1") else f"{name} ({axis.unit})"
 
 
 def summary(coverage: Description) -> list[tuple[str, str]]:
@@ -163,7 +178,7 @@ def _axis_fact(axis: Axis) -> tuple[str, str]:
     names = step_names(axis)
     span = f"{len(axis):,} steps, {names[0]} to {names[-1]}" if len(axis) > 1 else names[0]
     if not axis.is_time:
-        return axis.label, f"{span} {axis.unit}".strip()
+        return axis.label, span if axis.unit in ("", "1") else f"{span} {axis.unit}"
     note = _CALENDARS.get(axis.calendar)
     return "Time", f"{span}, {note}" if note else span
 

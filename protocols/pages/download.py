@@ -35,7 +35,13 @@ _PLAIN = {
         r"\1 needs an even grid, which this coverage lacks. Choose netCDF to keep its cells, "
         "or another CRS or resolution to resample them."
     ),
-    r"^The low bound of ansi.*": "The last time is before the first. Choose a later one.",
+    r"^The low bound of (ansi|time)\b.*": "The last time is before the first. Choose a later one.",
+    r"^The low bound of Lon, .*": (
+        "West must be less than east. To cross the antimeridian, give 170 and -170, say."
+    ),
+    r"^The low bound of E, .*": "West must be less than east. Swap them.",
+    r"^The low bound of (Lat|N), .*": "South must be less than north. Swap them.",
+    r"such as http://www.opengis.net/def/crs/EPSG/0/": "such as EPSG:",
     r"^The cutline holds no cell's centre.*": "The polygon holds no cell's centre. Enlarge it.",
     r" It was read in [^;]*; cutlineCrs names another CRS\.": "",
     r"^The cutline\b": "The polygon",

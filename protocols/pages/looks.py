@@ -4,6 +4,7 @@ from django.http import QueryDict
 
 from coverages.catalogue import Description
 from coverages.drawing import Look
+from coverages.facts import plain_label
 from coverages.raster.errors import Refusal
 from coverages.raster.model import Raster
 from coverages.raster.planning.labels import Y, find_axis
@@ -58,7 +59,7 @@ def _indices(steps: list[str], raster: Raster) -> tuple[int, ...]:
         for step, axis in zip(steps, raster.axes, strict=True)
     ):
         return tuple(map(int, steps))
-    spans = ", then ".join(f"0 to {len(axis) - 1} for {axis.label}" for axis in raster.axes)
+    spans = ", then ".join(f"0 to {len(axis) - 1} for {plain_label(axis)}" for axis in raster.axes)
     cure = f"Give step once for each axis: {spans}." if spans else "Leave step out."
     raise Refusal("InvalidSubsetting", f"The coverage has no such step. {cure}", "step")
 

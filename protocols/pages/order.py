@@ -3,6 +3,7 @@
 from django.http import QueryDict
 
 from coverages.catalogue import Description
+from coverages.facts import plain_label
 from coverages.raster.encoders import FORMATS
 from coverages.raster.errors import Refusal
 from coverages.raster.model import Axis
@@ -56,7 +57,7 @@ def _steps(form: QueryDict, index: int, axis: Axis) -> str:
     if first == "*" and last in ("", "*"):
         return ""
     ends = (f'"{end}"' if axis.is_time and end != "*" else end for end in (first, last) if end)
-    return f"{axis.label}({','.join(ends)})"
+    return f"{plain_label(axis)}({','.join(ends)})"
 
 
 def _text(form: QueryDict, name: str) -> str:

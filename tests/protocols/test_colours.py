@@ -87,7 +87,7 @@ def test_a_step_is_chosen_by_its_index_or_its_value(client, tmp_path):
         same(cells(client, f"ramp=grey&range=0,255&{query}")[:4, :5, 0], cube[step].astype("uint8"))
     assert cells(client, "step=2&step=1")[[0, 3], [0, 4]].tolist() == [DARK, BRIGHT]
     for query, (status, said) in {
-        "step=1": (404, "0 to 2 for ansi, then 0 to 1 for level"),
+        "step=1": (404, "0 to 2 for time, then 0 to 1 for level"),
         "step=3&step=0": (404, "no such step"),
         "step=-1&step=0": (404, "no such step"),
         "time=2020-01": (404, "holds 2 steps"),

@@ -138,6 +138,7 @@ def test_problems_are_in_the_words_of_the_form(client, estimate, tmp_path):
         ({"format": "image/tiff"}, "only one time and level"),
         ({"from0": "2020-02-01", "to0": "2020-01-01"}, "before the first"),
         ({"west": "east"}, "or leave it empty"),
+        ({"south": 42, "north": 41}, "South must be less than north"),
         ({"west": "(1"}, "not two numbers"),
         ({"west": 50, "east": 60}, "The area is outside"),
         ({"shape": "POLYGON((50 1, 60 1, 60 2, 50 1))"}, "The polygon, within"),
@@ -148,6 +149,7 @@ def test_problems_are_in_the_words_of_the_form(client, estimate, tmp_path):
         problem = estimate(**form)["file"]["problem"]
         assert words in problem
         assert not re.search("ansi|[Ss]lice|subset|cutline|allTouched", problem)
+    assert "subset=time(" in estimate(at0="2020-01-02")["file"]["recipes"]["curl"]
     for box in ("", "1,2,3", "nan,1,2,3"):
         assert client.get("/coverages/c/degrees/", {"box": box}).status_code == 400
 
