@@ -11,7 +11,7 @@ from .catalogue import Description, Memo
 from .drawing import Drawing, made_once
 from .raster.encoders.rendering import png
 from .raster.errors import Outside, Refusal
-from .raster.geometry.crs import known
+from .raster.geometry.crs import Crs, known
 from .raster.geometry.grid import Box, Grid, Window
 from .raster.geometry.projection import footprint, transformer
 from .raster.planning import Plan
@@ -35,9 +35,10 @@ _NOTHING = png(np.zeros((SIDE, SIDE, 4), np.uint8))
 
 @dataclass(frozen=True)
 class Tiling:
-    """A square that each zoom quarters. Positions are in EPSG:3857, or else the coverage's CRS."""
+    """A square that each zoom quarters. Positions are in its CRS."""
 
     is_native: bool
+    crs: Crs | None
     origin: tuple[float, float]  # x and y of the square's top left corner
     span: float  # of its sides
     y_runs_down: bool  # in an image without georeferencing, whose x and y are i and j
@@ -83,18 +84,18 @@ def frame(coverage: Description) -> Tiling:
 @lru_cache(maxsize=256)
 def tiling(grid: Grid, *, is_native: bool) -> Tiling:
     if is_native:  # the square is of whole cells, so that at `cell_zoom` each is one pixel
-        west, south, east, north = grid.bounds
-        cell = min(grid.resolution)
+        crs, bounds, cell = _around_pole(grid) or (grid.crs, grid.bounds, min(grid.resolution))
+        west, south, east, north = bounds
         zoom = _zoom_for(max(east - west, north - south) / cell)
         origin = west, north if grid.crs else south
-        return Tiling(True, origin, cell * (SIDE << zoom), not grid.crs, grid.bounds, zoom)
+        return Tiling(True, crs, origin, cell * (SIDE << zoom), not crs, bounds, zoom)
     if not _is_on_earth(grid):
         text = "This coverage has no place on a map of the world. Add grid=native."
         raise Refusal("InvalidParameterValue", text, "grid")
     box = footprint(grid, MERCATOR)
     area = (box.east - box.west) * (box.north - box.south) if box else 0
     zoom = _zoom_for(WORLD / (math.sqrt(area / grid.width / grid.height) or WORLD))
-    return Tiling(False, (-WORLD / 2, WORLD / 2), WORLD, False, box, zoom)
+    return Tiling(False, MERCATOR, (-WORLD / 2, WORLD / 2), WORLD, False, box, zoom)
 
 
 def tile(drawing: Drawing, zoom: int, x: int, y: int, *, is_native: bool = False) -> bytes:
@@ -107,12 +108,13 @@ def tile(drawing: Drawing, zoom: int, x: int, y: int, *, is_native: bool = False
         raise Refusal("InvalidSubsetting", text)
     coverage, whole = drawing.coverage, Window(x * SIDE, y * SIDE, SIDE, SIDE)
     square = tiling(coverage.raster.grid, is_native=is_native)
+    crs = square.crs.definition if square.crs and square.crs != coverage.raster.grid.crs else None
     # Only what the coverage reaches is planned, or a corner would be read far finer than it shows.
     plans: dict[Window, Plan] = {}
     for part in filter(None, map(whole.clipped, square.pixels(zoom))):
         frame = Frame(square.box(zoom, part), part[2:])
         try:
-            plans[part] = drawing.plan(frame, None if is_native else MERCATOR.definition)
+            plans[part] = drawing.plan(frame, crs)
         except Outside:
             continue
     if not plans:
@@ -153,6 +155,16 @@ def _is_polar(grid: Grid, lonlat: Box) -> bool:
     assert grid.crs
     is_around_pole = any(word in grid.crs.method for word in ("Stereographic", "Azimuthal"))
     return (is_around_pole and not grid.crs.period) or max(lonlat.south, -lonlat.north) > 30
+
+
+def _around_pole(grid: Grid) -> tuple[Crs, Box, float] | None:
+    """A CRS, bounds and cell size for a curvilinear grid that degrees would pull into a strip."""
+    if not (grid.is_curvilinear and _is_on_earth(grid) and _is_polar(grid, grid.bounds)):
+        return None
+    crs = known("EPSG:3995" if grid.bounds.south > 0 else "EPSG:3031")
+    if (box := footprint(grid, crs)) is None:
+        return None
+    return crs, box, max(box.east - box.west, box.north - box.south) / max(grid.width, grid.height)
 
 
 def _zoom_for(cells: float) -> int:

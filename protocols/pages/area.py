@@ -3,6 +3,7 @@
 import numpy as np
 from django.http import QueryDict
 
+from coverages import tiles
 from coverages.catalogue import Description
 from coverages.raster.geometry.crs import WGS84, Crs
 from coverages.raster.geometry.grid import Box
@@ -38,7 +39,7 @@ def for_statistics(form: QueryDict, coverage: Description, site: str) -> Pairs:
 def box_in(form: QueryDict, coverage: Description) -> tuple[Box | None, Crs | None]:
     """The box, if it has an area, and its CRS. A side that is left empty is the coverage's."""
     grid, trims = coverage.raster.grid, _trims(form, coverage)
-    if not trims:
+    if not trims or form.get("units") == "map":
         return None, grid.crs
     crs, whole = (WGS84, coverage.lonlat) if trims[0].crs else (grid.crs, grid.bounds)
     ends = {trim.axis: interval(trim, in_degrees=bool(crs and crs.is_geographic)) for trim in trims}
@@ -59,6 +60,8 @@ def _trims(form: QueryDict, coverage: Description) -> list[Subset]:
         west, east = _longitudes(west, east, coverage.lonlat)
         if not (grid.crs and grid.crs.matches(WGS84)):
             labels, crs = WGS84.labels, WGS84.definition
+    elif form.get("units") == "map" and (shown := tiles.frame(coverage).crs):
+        labels, crs = shown.labels, shown.definition  # of a click on a map in neither
     return [
         Subset(label, low or None, high or None, crs=crs)
         for label, (low, high) in zip(labels, ((west, east), (south, north)), strict=True)

@@ -8,10 +8,10 @@ from django.urls import reverse
 from coverages import catalogue, extent, facts, health, styles, tiles
 from coverages.catalogue import Description
 from coverages.raster.encoders import FORMATS, GML
-from coverages.raster.geometry.crs import WGS84
-from coverages.raster.geometry.grid import Grid
-from coverages.raster.model import TIME, Axis
+from coverages.raster.geometry.crs import WGS84, Crs
+from coverages.raster.model import Axis
 from coverages.raster.planning.plan import INTERPOLATIONS
+from coverages.raster.statistics.table import labels_of
 from coverages.retrieval import Client, describe
 
 from . import looks, overlays, schema_org
@@ -40,7 +40,7 @@ def coverage(request: HttpRequest, client: Client, identifier: str) -> HttpRespo
         "summary": facts.summary(found),
         "facts": facts.grid_facts(raster),
         "links": facts.request_links(found, client.site)[:1],
-        "axes": [(axis, _title(axis), facts.step_names(axis)) for axis in raster.axes],
+        "axes": [(axis, facts.axis_title(axis), facts.step_names(axis)) for axis in raster.axes],
         "shown": shown,
         "channels": list(zip(("red", "green", "blue"), colours, strict=False)),
         "ramps": styles.RAMPS,
@@ -59,6 +59,8 @@ def coverage(request: HttpRequest, client: Client, identifier: str) -> HttpRespo
 
 def _for_script(coverage: Description, site: str) -> dict[str, Any]:
     grid, tiling = coverage.raster.grid, tiles.frame(coverage)
+    crs = tiling.crs if tiling.is_native else WGS84
+    columns = {each.axis: each.name for each in reversed(labels_of(coverage.raster.axes, []))}
     service, here = catalogue.current().service, reverse("coverage", args=[coverage.identifier])
     return {
         "identifier": coverage.identifier,
@@ -72,9 +74,13 @@ def _for_script(coverage: Description, site: str) -> dict[str, Any]:
         },
         "baseMap": {"baseMap": service.base_map, "credit": service.base_map_credit},
         "footprint": extent.footprint(coverage),
-        "grid": _grid(grid, site),
+        "grid": {"bounds": grid.bounds, "cell": min(grid.resolution), "metres": _metres(grid.crs)},
         "tiling": {
             "isNative": tiling.is_native,
+            "units": "degrees" if not tiling.is_native else "native" if crs == grid.crs else "map",
+            "crs": crs and (f"EPSG:{crs.epsg}" if crs.epsg else crs.uri(site)),
+            "metres": _metres(crs),
+            "bounds": tiling.bounds,
             "origin": tiling.origin,
             "span": tiling.span,
             "yRunsDown": tiling.y_runs_down,
@@ -84,28 +90,22 @@ def _for_script(coverage: Description, site: str) -> dict[str, Any]:
             overlays.edge(coverage),
             *(overlays.graticule(coverage) if tiling.is_native else ()),
         ],
-        "axes": [_axis(axis) for axis in coverage.raster.axes],
+        "axes": [_axis(axis, columns[index]) for index, axis in enumerate(coverage.raster.axes)],
     }
 
 
-def _grid(grid: Grid, site: str) -> dict[str, Any]:
-    crs = grid.crs
-    is_projected = crs and not crs.is_geographic
-    return {
-        "bounds": grid.bounds,
-        "cell": min(grid.resolution),
-        "cells": max(grid.width, grid.height),
-        "crs": crs and (f"EPSG:{crs.epsg}" if crs.epsg else crs.uri(site)),
-        "metres": crs.proj.axis_info[0].unit_conversion_factor if crs and is_projected else None,
-    }
+def _metres(crs: Crs | None) -> float | None:
+    """In a unit of it."""
+    return crs.proj.axis_info[0].unit_conversion_factor if crs and not crs.is_geographic else None
 
 
-def _axis(axis: Axis) -> dict[str, Any]:
-    key = "time" if axis.label == TIME else axis.label
+def _axis(axis: Axis, column: str) -> dict[str, Any]:
+    key = facts.plain_label(axis)
     return {
         "label": axis.label,
         "key": None if key in looks.PARAMETERS else key,  # in a tile's address
-        "title": _title(axis),
+        "column": column,  # in statistics, where a label such as "count" is taken
+        "title": facts.axis_title(axis),
         "isTime": axis.is_time,
         "positions": axis.values if axis.is_time else list(range(len(axis))),
     }
@@ -115,13 +115,3 @@ def _example(names: list[str]) -> str:
     """An expression in the coverage's own fields."""
     a, *others = (name if name.isidentifier() else f'"{name}"' for name in names[:2])
     return f"({others[0]} - {a}) / ({others[0]} + {a})" if others else f"where({a} > 0, {a}, nan)"
-
-
-def _title(axis: Axis) -> str:
-    if axis.label == TIME:
-        return "Time"
-    attributes = dict(axis.attributes)
-    stated = attributes.get("long_name") or attributes.get("standard_name", "")
-    name = (stated if 0 < len(stated) <= 24 else axis.label).replace("_", " ")
-    name = name[0].upper() + name[1:]
-    return name if axis.is_time or axis.unit in ("", "1") else f"{name} ({axis.unit})"

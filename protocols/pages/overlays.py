@@ -1,6 +1,6 @@
 """What the map draws over a coverage, in its own coordinates, since a browser knows no CRSs.
 
-Those are degrees on a map of the world, and else the coverage's.
+Those are degrees on a map of the world, and else its tiling's.
 """
 
 import math
@@ -94,7 +94,7 @@ def graticule(coverage: Description) -> list[Points]:
 def degrees(request: HttpRequest, client: Client, identifier: str) -> HttpResponse:
     """Longitude and latitude at a lattice over a native `box`, by rows from its lower corner."""
     [coverage] = describe([identifier], client.viewer)
-    crs = coverage.raster.grid.crs
+    crs = tiles.tiling(coverage.raster.grid, is_native=True).crs
     try:
         west, south, east, north = box = [float(n) for n in request.GET.get("box", "").split(",")]
     except ValueError:
@@ -115,9 +115,9 @@ def _round_numbers(low: float, high: float) -> list[float]:
 
 class _ToMap:
     def __init__(self, coverage: Description, source: Crs | None) -> None:
-        is_native, grid = tiles.frame(coverage).is_native, coverage.raster.grid
-        self._source, self._target = source, grid.crs if is_native else WGS84
-        box = grid.bounds if is_native else coverage.lonlat
+        tiling = tiles.frame(coverage)
+        self._source, self._target = source, tiling.crs if tiling.is_native else WGS84
+        box = tiling.bounds if tiling.is_native and tiling.bounds else coverage.lonlat
         self._middle = (box.west + box.east) / 2
 
     def __call__(self, points: Floats) -> Points:

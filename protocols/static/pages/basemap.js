@@ -6,8 +6,8 @@ import { LAND } from "./land.js";
 const TILE = 256;
 const LAST_COAST_ZOOM = 7;  // any closer, such rough coastlines would mislead
 const SPACINGS = [90, 45, 30, 15, ...[10, 1, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6].flatMap((step) => [step, step / 2, step / 5])];
-const LIGHT = { sea: "#dde8ee", land: "#f7f6f0", coast: "#b3c1c9", line: "#56616d38", ink: "#39444f" };
-const DARK = { sea: "#141d25", land: "#27323a", coast: "#43515c", line: "#a0acb738", ink: "#c5ced6" };
+const LIGHT = { sea: "#dde8ee", land: "#f7f6f0", blank: "#ebecec", coast: "#b3c1c9", line: "#56616d38", ink: "#39444f" };
+const DARK = { sea: "#141d25", land: "#27323a", blank: "#1e252b", coast: "#43515c", line: "#a0acb738", ink: "#c5ced6" };
 
 export const COLOURS = matchMedia("(prefers-color-scheme: dark)").matches ? DARK : LIGHT;
 
@@ -73,6 +73,9 @@ const Graticule = L.GridLayer.extend({
       Object.assign(pen, { fillStyle: COLOURS.land, strokeStyle: COLOURS.coast, lineWidth: 2, lineJoin: "round" });
       pen.stroke();
       pen.fill("evenodd");
+    } else {  // without coasts, the sea's colour would put every place at sea
+      pen.fillStyle = COLOURS.blank;
+      pen.fillRect(0, 0, TILE, TILE);
     }
     const ends = [corner, corner.add([TILE, TILE])].map((point) => L.CRS.EPSG3857.pointToLatLng(point, z));
     const { meridians, parallels } = lines(L.latLngBounds(ends), z);

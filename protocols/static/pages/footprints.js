@@ -33,7 +33,7 @@ export const Footprints = L.GridLayer.extend({
     canvas.width = canvas.height = TILE * devicePixelRatio;
     const pen = canvas.getContext("2d");
     pen.scale(devicePixelRatio, devicePixelRatio);
-    Object.assign(pen, { fillStyle: INK, strokeStyle: INK });
+    Object.assign(pen, { fillStyle: INK, strokeStyle: INK, lineWidth: 1.5 });
     const isCrowded = this.corners.length > CROWD;
     const [tint, dots] = [new Path2D(), new Map()];
     const scale = 2 ** z;

@@ -15,12 +15,15 @@ const sides = (box, digits) => Object.fromEntries(SIDES.map((side, i) => [side, 
 
 /** Both take the map's coordinates. */
 export function chooseBox(box, digits) {
-  choose({ ...NOTHING, ...sides(box, digits), ...(control("units").options && { units: tiling.isNative ? "native" : "degrees" }) });
+  const [west, south, east, north] = box;
+  // The form's boxes are in degrees or the coverage's CRS.
+  if (tiling.units === "map") choosePolygon([[west, south], [east, south], [east, north], [west, north]], digits);
+  else choose({ ...NOTHING, ...sides(box, digits), ...(control("units").options && { units: tiling.units }) });
 }
 
 export function choosePolygon(points, digits) {
   const ring = [...points, points[0]].map((point) => point.map((each) => Number(each.toFixed(digits))).join(" "));
-  choose({ ...NOTHING, cutline: `POLYGON((${ring}))`, cutlineCrs: (tiling.isNative && grid.crs) || "" });
+  choose({ ...NOTHING, cutline: `POLYGON((${ring}))`, cutlineCrs: (tiling.isNative && tiling.crs) || "" });
 }
 
 export function showArea(map) {
@@ -76,9 +79,20 @@ async function convert() {
   if (area?.otherBox && control("units").value === units && typed() === before) choose(sides(area.otherBox, digitsIn(units)));
 }
 
+// GeoJSON should be UTF-8, but PowerShell saves UTF-16, and older programs their own code page.
+function decoded(bytes) {
+  if (bytes[0] === 0xff || bytes[1] === 0) return new TextDecoder("utf-16le").decode(bytes);
+  if (bytes[0] === 0xfe || bytes[0] === 0) return new TextDecoder("utf-16be").decode(bytes);
+  try {
+    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+  } catch {
+    return new TextDecoder("windows-1252").decode(bytes);
+  }
+}
+
 async function open(input) {
   const [file] = input.files;
-  const text = file.size <= LARGEST_FILE && (await file.text()).trim();
+  const text = file.size <= LARGEST_FILE && decoded(new Uint8Array(await file.arrayBuffer())).trim();
   input.value = "";  // so that the same file can be opened again
   if (text === false) return say(byId("hint"), `${file.name} is over 30 MiB. Simplify its shapes first.`, true);
   if (!text.startsWith("{")) return say(byId("hint"), `${file.name} is not GeoJSON. Export it as that from your GIS.`, true);

@@ -113,7 +113,7 @@ function onFirstWorld(places) {
 
 // The server takes an edge of more than 180° the other way round the globe.
 function inShortEdges(points) {
-  if (coverage.tiling.isNative && (coverage.grid.metres || !coverage.grid.crs)) return points;
+  if (coverage.tiling.isNative && (coverage.tiling.metres || !coverage.tiling.crs)) return points;
   return points.flatMap(([x, y], i) => {
     const [nextX, nextY] = points[(i + 1) % points.length];
     const count = Math.ceil(Math.abs(nextX - x) / 90) || 1;

@@ -6,7 +6,7 @@ import * as address from "./address.js";
 import { addLocator } from "./locator.js";
 import { byId, coverage, element } from "./page.js";
 
-const { tiling, grid, footprint, baseMap } = coverage;
+const { tiling, footprint, baseMap } = coverage;
 const LAST_COAST_ZOOM = 4;  // any closer, their roughness would show against the cells
 const OPTIONS = { maxZoom: tiling.maxZoom, fadeAnimation: false };
 
@@ -14,7 +14,7 @@ export const latLng = ([x, y]) => L.latLng(y, x);
 
 /** Where the coverage lies on the map. */
 export function extent() {
-  const [west, south, east, north] = tiling.isNative ? grid.bounds : footprint;
+  const [west, south, east, north] = tiling.isNative ? tiling.bounds : footprint;
   return L.latLngBounds([south, west], [north, east]);
 }
 
@@ -26,15 +26,16 @@ export function digitsOf(map) {
 
 export function makeMap() {
   const map = tiling.isNative ? gridMap() : worldMap(byId("coverage-map"), { ...baseMap, ...OPTIONS });
-  new (grid.crs ? L.Control.Scale : CellScale)({ imperial: false, maxWidth: 130 }).addTo(map);
-  const lines = coverage.lines.filter((line) => line.length).map((line) => line.map(latLng));
-  if (lines.length) L.polyline(lines, { color: "#7d8a96", weight: 1, opacity: 0.8, interactive: false }).addTo(map);
-  if (!tiling.isNative) traceCoasts(map);
+  new (tiling.crs ? L.Control.Scale : CellScale)({ imperial: false, maxWidth: 130 }).addTo(map);
   addHomeButton(map);
   if (footprint && (tiling.isNative || !baseMap.baseMap)) locate(map);
   const view = address.numbers("view", 3);
   if (view) map.setView(latLng(view), view[2]);
   else showWhole(map);
+  // Leaflet can draw lines only on a map that has a view.
+  if (!tiling.isNative) traceCoasts(map);
+  const lines = coverage.lines.filter((line) => line.length).map((line) => line.map(latLng));
+  if (lines.length) L.polyline(lines, { color: "#7d8a96", weight: 1, opacity: 0.8, interactive: false }).addTo(map);
   // The first view is left out of the address, so that a plain link stays plain.
   map.on("moveend", () => {
     const { lng, lat } = map.getCenter();
@@ -53,13 +54,13 @@ function showWhole(map) {
 
 function gridMap() {
   const [[left, top], scale, down] = [tiling.origin, 256 / tiling.span, tiling.yRunsDown ? 1 : -1];
-  const isAngular = grid.crs && !grid.metres;
+  const isAngular = tiling.crs && !tiling.metres;
   const crs = L.extend({}, L.CRS.Simple, {
     transformation: L.transformation(scale, -left * scale, down * scale, -down * top * scale),
-    distance: (a, b) => (isAngular ? L.CRS.Earth.distance(a, b) : L.CRS.Simple.distance(a, b) * (grid.metres ?? 1)),
+    distance: (a, b) => (isAngular ? L.CRS.Earth.distance(a, b) : L.CRS.Simple.distance(a, b) * (tiling.metres ?? 1)),
   });
   const map = L.map(byId("coverage-map"), { crs, attributionControl: false, ...OPTIONS });
-  byId("coverage-map").style.background = COLOURS.sea;
+  byId("coverage-map").style.background = COLOURS.blank;
   return map;
 }
 
@@ -67,7 +68,9 @@ function gridMap() {
 function traceCoasts(map) {
   const lines = [-360, 0, 360].flatMap((turn) => LAND.map((ring) => ring.map(([lon, lat]) => [lat, lon + turn])));
   const coasts = L.polygon(lines.map((line) => [line]), { color: "#10171c", weight: 0.8, opacity: 0.55, fill: false, interactive: false });
-  map.on("zoomend", () => (map.getZoom() <= LAST_COAST_ZOOM ? coasts.addTo(map).bringToBack() : coasts.remove()));
+  const follow = () => (map.getZoom() <= LAST_COAST_ZOOM ? coasts.addTo(map).bringToBack() : coasts.remove());
+  map.on("zoomend", follow);
+  follow();
 }
 
 const CellScale = L.Control.Scale.extend({

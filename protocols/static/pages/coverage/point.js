@@ -4,7 +4,7 @@ import { shownExpression } from "./look.js";
 import { control, coverage } from "./page.js";
 import { statistics } from "./requests.js";
 
-const { tiling, grid, axes, urls } = coverage;
+const { tiling, axes, urls } = coverage;
 
 /** At the steps on the map, but for all of those `along` one axis. */
 export function question(place, { along, field } = {}) {
@@ -14,7 +14,7 @@ export function question(place, { along, field } = {}) {
   });
   return {
     cutline: { type: "Point", coordinates: place },
-    cutlineCrs: tiling.isNative ? grid.crs : null,
+    cutlineCrs: tiling.isNative ? tiling.crs : null,
     subset,
     expression: shownExpression()?.text,
     rangeSubset: field,
@@ -26,7 +26,7 @@ export const rowsFor = async (body, signal, onJob) => (await (await statistics(b
 
 /** The same cells as a download, with every field. */
 export function csvAddress([x, y], along) {
-  const query = new URLSearchParams({ units: tiling.isNative ? "native" : "degrees", west: x, east: x, south: y, north: y, format: "text/csv" });
+  const query = new URLSearchParams({ units: tiling.units, west: x, east: x, south: y, north: y, format: "text/csv" });
   for (const axis of axes.keys()) if (axis !== along) query.set(`from${axis}`, control(`at${axis}`).value);
   if (shownExpression()) query.set("expression", shownExpression().text);
   return `${urls.page}download/?${query}`;

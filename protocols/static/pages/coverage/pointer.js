@@ -5,18 +5,18 @@ import { digitsOf } from "./map.js";
 import { coverage } from "./page.js";
 import { ask, latest } from "./requests.js";
 
-const { tiling, grid, footprint, urls } = coverage;
+const { tiling, footprint, urls } = coverage;
 const RADIAN = Math.PI / 180;
 let lattice = null;
 
 /** A place on the map, in words. */
 export function nameOf(map, { lng: x, lat: y }) {
-  if (!grid.crs) return `Column ${Math.round(x)}, row ${Math.round(y)}`;  // whole numbers are at centres
+  if (!tiling.crs) return `Column ${Math.round(x)}, row ${Math.round(y)}`;  // whole numbers are at centres
   const digits = digitsOf(map);
   const place = tiling.isNative ? degreesAt(x, y) : [x, y];
   if (!place) return `${x.toFixed(digits)}, ${y.toFixed(digits)}`;
-  const pixel = (tiling.span * grid.metres) / 111_000 / 256 / 2 ** map.getZoom();
-  const decimals = tiling.isNative && grid.metres ? Math.max(0, Math.ceil(-Math.log10(pixel))) : digits;
+  const pixel = (tiling.span * tiling.metres) / 111_000 / 256 / 2 ** map.getZoom();
+  const decimals = tiling.isNative && tiling.metres ? Math.max(0, Math.ceil(-Math.log10(pixel))) : digits;
   return `${latitude(place[1], decimals)}, ${longitude(place[0], decimals)}`;
 }
 
