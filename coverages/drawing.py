@@ -3,7 +3,7 @@
 import itertools
 import threading
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -14,7 +14,7 @@ from . import styles
 from .catalogue import Description, Memo
 from .raster.cost import bytes_decoded
 from .raster.encoders.rendering import Legend, Painter, Survey
-from .raster.errors import Refusal
+from .raster.errors import Refusal, Unavailable, Unusable
 from .raster.expression.parser import parse
 from .raster.geometry.grid import Window
 from .raster.model import Block, Cells
@@ -103,7 +103,12 @@ class Drawing:
         grid = self.coverage.raster.grid
         is_complete = max(grid.width, grid.height) <= SAMPLE and not grid.is_curvilinear
         is_known = self._painter.fixed_range and not self._painter.has_classes
-        survey = Survey(None, frozenset()) if is_known else self._survey()
+        try:
+            survey = Survey(None, frozenset()) if is_known else self._survey()
+        except Unusable as problem:  # a mosaic that has lost a file can still show the others
+            if isinstance(problem, Unavailable) or not (blocks := self._readable_patches()):
+                raise
+            survey, is_complete = self._painter.survey(blocks), False
         return self._painter.legend(survey, is_complete=is_complete)
 
     def _survey(self) -> Survey:
@@ -121,6 +126,13 @@ class Drawing:
                 return survey
         return self._painter.survey(self._read(whole))
 
+    def _readable_patches(self) -> list[Block]:
+        blocks = []
+        for patch in self._patches:
+            with suppress(Unusable):
+                blocks += self._read(patch)
+        return blocks
+
     @cached_property
     def _patches(self) -> list[Plan]:
         grid = self.coverage.raster.grid
@@ -136,7 +148,8 @@ class Drawing:
         grid = self.coverage.raster.grid.crop(window)
         size = min(grid.width, SAMPLE), min(grid.height, SAMPLE)
         if not grid.is_aligned:  # its cells lie askew in the frame
-            size = (min(2 * max(size), SAMPLE),) * 2
+            most = SAMPLE // 4 if grid.is_curvilinear else SAMPLE  # each point takes a search
+            size = (min(2 * max(size), most),) * 2
         return self.plan(Frame(grid.bounds, size))
 
     def _read(self, *plans: Plan) -> list[Block]:

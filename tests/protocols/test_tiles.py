@@ -12,7 +12,7 @@ from coverages.models import Coverage
 from tests.support.files import UTM, noise, write_netcdf, write_tiff
 from tests.support.grids import EAST, NORTH, unprojected
 from tests.support.tiles import addressed, assert_cells, centres, fetch, tile_at
-from tests.support.wcs import add
+from tests.support.wcs import Answer, add
 
 pytestmark = pytest.mark.django_db
 
@@ -80,6 +80,25 @@ def test_a_curvilinear_grid_is_placed_by_its_coordinates(client, tmp_path):
         assert assert_cells(fetch(client, tile, "field=r,g,b"), cols, rows, 40, 30)
 
 
+@pytest.mark.parametrize("crs", ["EPSG:3995", "EPSG:3031"])
+def test_a_polar_curvilinear_grid_is_shown_around_its_pole(client, tmp_path, crs):
+    lon, lat = unprojected(crs, (np.arange(40) - 19.5) * 9000, (np.arange(30) - 14.5) * 9000)
+    fields = {"lon": ("yx", lon, EAST), "lat": ("yx", lat, NORTH)}
+    for name, cells in zip("rgb", addressed(40, 30), strict=True):
+        fields[name] = ("yx", cells, {"coordinates": "lon lat"})
+    add(write_netcdf(tmp_path / "c.nc", {}, fields))
+    (left, top), steps = frame().origin, (np.arange(256) + 0.5) / 256 * frame().span
+    cols, rows = np.meshgrid((left + steps) / 9000 + 20, (top - steps) / 9000 + 15)
+    pixels = fetch(client, (0, 0, 0), "field=r,g,b&grid=native")
+    assert assert_cells(pixels, cols, rows, 40, 30) == pytest.approx(40 * 30, rel=0.1)
+
+    click = {"units": "map", "west": 13_000, "east": 13_000, "south": -5000, "north": -5000}
+    cell = client.get("/coverages/c/download/", click | {"format": "text/csv"}, follow=True)
+    assert Answer.of(cell).body.split()[-1].endswith(b",21,14,0")
+    whole = client.get("/coverages/c/download/", {"compression": "DEFLATE"}, follow=True)
+    assert Answer.of(whole).netcdf["lat"].filters()["zlib"]
+
+
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 @pytest.mark.parametrize(("transform", "crs"), [(POLAR, 3413), (None, None)])
 def test_native_tiles_are_whole_cells_from_the_top_left(client, tmp_path, transform, crs):
@@ -139,6 +158,17 @@ def test_too_heavy_a_tile_is_refused_and_closer_ones_are_drawn(client, tmp_path,
     # The range comes from patches all over the coverage, and not from the tile.
     greys = fetch(client, (4, 8, 3), "grid=native&ramp=grey")[0, :, 0]
     assert 120 < greys[0] < greys[-1] < 155
+
+
+def test_a_mosaic_that_lost_a_file_has_a_legend_of_the_others(client, tmp_path):
+    for name, east in (("west", 0), ("east", 400)):
+        cells = np.full((1, 30, 400), 7 + east, "int16")
+        write_tiff(tmp_path / f"{name}.tif", cells, UTM @ Affine.translation(east, 0))
+    add(tmp_path, "--mosaic", "--id", "c")
+    (tmp_path / "west.tif").unlink()
+    assert 'data-low="407"' in client.get("/coverages/c/legend/").text
+    (tmp_path / "east.tif").unlink()
+    assert client.get("/coverages/c/legend/").status_code == 500
 
 
 def test_a_kept_heavy_tile_follows_each_file_of_a_mosaic(client, tmp_path, settings):

@@ -17,11 +17,12 @@ export function showCoverage(map) {
   const layers = L.layerGroup().addTo(map);
   const update = latest(async (signal, query, range) => {
     if (layers.getLayers().length) await pause(60);  // a slider passes many steps
-    if (range.some(Boolean)) {
+    // A tile's default range needs every file, but the legend's makes do with those that are left.
+    if (range.some(Boolean) || byId("missing")) {
       if (!range.every(Boolean)) await showLegend(query, signal);
       const whole = range.map((end, i) => end || ends[i].placeholder);
-      if (!whole.every(Boolean)) throw new Error("Give both the lowest and the highest value.");
-      query.set("range", whole);
+      if (whole.every(Boolean)) query.set("range", whole);
+      else if (range.some(Boolean)) throw new Error("Give both the lowest and the highest value.");
     }
     signal.throwIfAborted();
     draw(layers, query);
@@ -65,6 +66,7 @@ function draw(layers, query) {
   for (const each of older) each.isLoading() && each !== older[0] ? layers.removeLayer(each) : each.off("loading tileerror");
   const dropOlder = () => older.forEach((each) => layers.removeLayer(each));
   let hasFailed = false;
+  layer.on("loading load", () => byId("coverage-map").classList.toggle("waiting", layers.getLayers().at(-1).isLoading()));
   layer.on("load", dropOlder);
   layer.on("loading", () => { hasFailed = false; complain(""); });
   layer.on("tileerror", async ({ tile }) => {
