@@ -77,6 +77,7 @@ def test_a_cube_is_explored_cut_and_found_again_by_its_address(browser, server):
         at.press("Statistics")
         wanted = (2 * CUBE[:, 1, 1:3, 1:3] + 1).mean(axis=0)
         at.shows("statistics-tables", f"twice4{wanted.min():g}{wanted.max():g}{wanted.mean():g}")
+        at.shows("statistics-tables", "Period from")
         assert_accessible(page)
 
         at.click(13.5, 42.5)
@@ -96,7 +97,7 @@ def test_a_cube_is_explored_cut_and_found_again_by_its_address(browser, server):
         at.shows("estimate", "5 \u00d7 4 cells")
         page.wait_for_url(lambda url: "?" not in url)
 
-        at.open("cube", query="?at0=1999-01-01")
+        at.open("cube", (12.5, 42, 3), query="?at0=1999-01-01")  # far enough for coasts
         at.shows("lost", "at0=1999-01-01, which this coverage does not offer")
 
 
@@ -141,12 +142,14 @@ def test_a_phone_crosses_the_antimeridian_and_opens_geojson(browser, server, ras
         ring = np.column_stack([x + 1000 * np.cos(turn), y + 1000 * np.sin(turn)]).tolist()
         shape = {"type": "Polygon", "coordinates": [[*ring, ring[0]]]}
         named = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32660"}}
-        pond = {"type": "Feature", "crs": named, "properties": {"name": "Pond"}, "geometry": shape}
-        (path := tmp_path / "pond.geojson").write_text(json.dumps(pond))
+        pond = {"type": "Feature", "crs": named, "properties": {"name": "Étang"}, "geometry": shape}
+        (path := tmp_path / "pond.geojson").write_text(
+            json.dumps(pond, ensure_ascii=False), "utf-16"
+        )
         page.locator("#geojson").set_input_files(path)
         at.shows("estimate", "20 \u00d7 20 cells")
         at.press("Statistics")
-        at.shows("statistics-tables", "Pond")
+        at.shows("statistics-tables", "Étang")
         assert_accessible(page)
         inside = np.hypot(*np.mgrid[-9.5:10, -9.5:10]) * transform.a < 1000
         [found] = rows_of(at.save("Save as CSV"))

@@ -13,7 +13,10 @@ const [panel, status, tables, save] = ["statistics", "statistics-status", "stati
 const fail = (error) => say(status, error.message, true);
 let asked = null;  // the body, or else the problem, that the panel is about
 
-const questionIn = ({ statistics: { body, problem } }) => (problem ? { problem } : withShape(body));
+function questionIn({ statistics, area }) {
+  const problem = statistics.problem ?? area.problem;
+  return problem ? { problem } : withShape(statistics.body);
+}
 
 function showJob(job) {
   remember(job);
@@ -67,8 +70,10 @@ function tablesOf(rows) {
 // The columns that say what a row is for.
 function labelsOf(rows) {
   const nameOf = ({ properties, feature }) => properties.name ?? properties.Name ?? properties.NAME ?? feature;
-  const steps = coverage.axes.map(({ label, title, isTime }, axis) => [
-    title, (row) => (isTime && !axis ? row.time : row[label] ?? "").toString().replace(/T00:00:00Z$/, ""),
+  const steps = coverage.axes.map(({ column, title, isTime }) => [
+    // An aggregate is dated by its start, which must not pass for a single step.
+    asked.aggregate && isTime ? "Period from" : title,
+    (row) => `${row[column] ?? ""}`.replace(/T00:00:00Z$/, ""),
   ]);
   return {
     ...(rows.some((row) => row.feature !== 0 || nameOf(row) !== 0) && { Feature: nameOf }),
