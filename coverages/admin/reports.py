@@ -38,7 +38,7 @@ def reworded(text: str) -> str:
 
 
 def some(names: list[str]) -> str:
-    more = f" and {len(names) - MAX_TOLD} more" if names[MAX_TOLD:] else ""
+    more = f" and {len(names) - MAX_TOLD:,} more" if names[MAX_TOLD:] else ""
     return printable(", ".join(names[:MAX_TOLD])) + more
 
 

@@ -122,6 +122,22 @@ def test_one_member_is_replaced(curator, wcs, tmp_path):
     assert stack.descriptions == ("B2", "B3")
 
 
+def test_deleting_several_takes_their_files_and_no_others(
+    curator, tmp_path, settings, django_capture_on_commit_callbacks
+):
+    for seed, name in enumerate("abc"):
+        upload(curator, write_tiff(tmp_path / f"{name}.tif", noise(seed=seed)))
+        curator.get(f"/coverages/{name}/thumbnail.png")
+    rows = list(Source.objects.all())
+    with django_capture_on_commit_callbacks(execute=True):
+        curator.post(
+            f"{LIST}delete/", {"coverages": f"{rows[0].coverage_id},{rows[2].coverage_id}"}
+        )
+    assert [os.path.exists(each.frozen().path) for each in rows] == [False, True, False]
+    pictures = [settings.PREVIEWS_DIR / str(each.coverage_id) for each in rows]
+    assert [each.exists() for each in pictures] == [False, True, False]
+
+
 def test_deleting_warns_of_uploads_only(curator, tmp_path):
     add(write_tiff(tmp_path / "c.tif"))
     upload(curator, write_tiff(tmp_path / "sent.tif", NEW))
