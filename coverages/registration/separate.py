@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db import transaction
 
-from ..models import Coverage, Source
+from ..models import Coverage, Source, Visibility
 from ..raster.errors import Unusable
 from ..raster.joining.join import join
 from ..raster.joining.rules import Rules
@@ -20,6 +20,7 @@ from .options import Options, changes_for, given_for
 from .outcome import Outcome, Verdict
 from .refreshing import refresh
 from .stores import Held, Stores
+from .survey import is_gone
 
 _OF_READING = {"grib", "crs", "overrides_crs"}
 
@@ -127,12 +128,28 @@ def _create(scan: Scan, is_first: bool, options: Options, given: dict[str, Any])
     coverage = options.new_coverage(unique(name, rows.TakenIdentifiers()), title)
     for key, value in changes_for(coverage, given).items():
         setattr(coverage, key, value)
+    notes = scan.notes
+    is_exposed = coverage.visibility == Visibility.PUBLIC and not options.identifier
+    if is_exposed and (owner := _hidden_owner(scan)):
+        coverage.visibility = Visibility.DRAFT
+        notes += (f"It is a draft, since it seems to be the file of {owner}, which is not public.",)
     joined = join(Rules(), [scan])
     if joined.problems:
         raise joined.problems[path]
     rows.save(coverage, joined, scan)
     options.admit_groups(coverage)
-    return Outcome(path, Verdict.ADDED, coverage.identifier, notes=scan.notes)
+    return Outcome(path, Verdict.ADDED, coverage.identifier, notes=notes)
+
+
+def _hidden_owner(scan: Scan) -> str | None:
+    """The coverage, if not public, that had this file before it was renamed."""
+    stamp = list(scan.source.stamp[:2])  # without the sidecars'
+    hidden = Coverage.objects.exclude(visibility=Visibility.PUBLIC).values("pk")
+    alike = Source.objects.filter(coverage__in=hidden, size=stamp[0]).order_by()
+    for path, old, identifier in alike.values_list("path", "stamp", "coverage__identifier"):
+        if old[:2] == stamp and is_gone(Source.located(path)):
+            return str(identifier)
+    return None
 
 
 def stem(path: str) -> str:

@@ -1,5 +1,6 @@
 """`gridhouse sync`, and watching."""
 
+import os
 import shutil
 
 import pytest
@@ -153,6 +154,19 @@ def test_a_watch_lets_a_new_file_settle(wcs, folder, monkeypatch):
     assert_days(wcs, 1, 2, 3, 4)
     run("sync", "c", "--no-watch")
     assert (Watch.objects.count(), Origin.objects.count()) == (0, 1)
+
+
+@pytest.mark.parametrize("command", ["sync", "add"])
+def test_renaming_a_restricted_file_does_not_publish_it(wcs, tmp_path, command):
+    paths = [write_tiff(tmp_path / f"{name}.tif") for name in ("open", "secret")]
+    os.utime(paths[1], (0, 0))
+    add(tmp_path)
+    Coverage.objects.filter(identifier="secret").update(visibility="restricted")
+    for path in paths:
+        path.rename(path.with_stem(f"{path.stem}2"))
+    assert "the file of secret" in run(command, tmp_path)
+    assert wcs.get(coverage="open2").status == 200
+    assert wcs.get(coverage="secret2").status == 404
 
 
 def test_an_unknown_name_is_refused(db):
