@@ -45,7 +45,7 @@ class Search:
         box, period = _one(query, "bbox"), _one(query, "datetime")
         return cls(
             frozenset(_folded(words).split()),
-            frozenset(map(collection_key, _all(query, "collection"))),
+            frozenset(map(Collection.key, _all(query, "collection"))),
             _box(box) if box else None,
             _period(period) if period else None,
         )
@@ -90,14 +90,10 @@ def collections(viewer: Viewer) -> list[Listing]:
     )
 
 
-def collection_key(name: str) -> str:
-    return Collection.key(name)
-
-
 def _entry(coverage: Description) -> _Entry:
     return _Entry(
         _folded(" ".join(dict.fromkeys(_texts(coverage)))),
-        collection_key(coverage.collection),
+        Collection.key(coverage.collection),
         extent.footprint(coverage),
         extent.period(coverage.raster),
     )

@@ -9,12 +9,12 @@ from django.core.exceptions import ValidationError
 
 from .catalogue import Description
 from .models import Coverage
-from .raster.encoders.ramps import DEFAULT_RAMP, RAMPS, REVERSED
+from .raster.encoders.ramps import RAMPS, REVERSED
 from .raster.encoders.rendering import Range, shown_fields
 from .raster.errors import Refusal
 from .raster.model import Raster
 
-__all__ = ["DEFAULT_RAMP", "RAMPS", "Style", "curated", "default", "plain", "range_in", "stored"]
+__all__ = ["RAMPS", "Style", "curated", "default", "plain", "range_in", "stored"]
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,6 @@ from .raster.planning import Plan
 from .raster.request import Frame
 from .raster.sources.source import Source
 from .raster.store import ahead
-from .styles import RAMPS
-
-__all__ = ["RAMPS", "SIDE", "Tiling", "frame", "tile", "tiling"]
 
 SIDE = 256
 MAX_ZOOM = 30

@@ -69,6 +69,13 @@ class Source(models.Model):
         super().save(*args, **kwargs)
 
     @classmethod
+    def singles(cls) -> "models.QuerySet[Source]":
+        """Those of the coverages that join no files."""
+        return cls.objects.filter(
+            coverage__is_series=False, coverage__is_mosaic=False, coverage__is_stack=False
+        )
+
+    @classmethod
     def next_serial(cls, coverage: int) -> int:
         """Call it while the coverage's row is locked, and touch the coverage afterwards."""
         last = cls.objects.filter(coverage=coverage).aggregate(last=models.Max("serial"))["last"]

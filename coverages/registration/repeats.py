@@ -98,9 +98,7 @@ def _rivals(options: Options) -> QuerySet[Source]:
         if named and named.is_joined and not named.options.get("listing"):
             return Source.objects.filter(coverage__in=family(named))
         return Source.objects.none()
-    singles = Source.objects.filter(
-        coverage__is_series=False, coverage__is_mosaic=False, coverage__is_stack=False
-    )
+    singles = Source.singles()
     if options.identifier:
         return singles.filter(path__in=singles.filter(coverage=named).values("path"))
     return singles

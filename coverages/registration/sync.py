@@ -45,12 +45,7 @@ class Sync:
         """A folder of single files gains coverages, and those that it has are kept up."""
         if origin.coverage:
             return self.coverage(origin.coverage)
-        singles = Source.objects.filter(
-            path__startswith=f"{origin.path}/",
-            coverage__is_series=False,
-            coverage__is_mosaic=False,
-            coverage__is_stack=False,
-        )
+        singles = Source.singles().filter(path__startswith=f"{origin.path}/")
         list_prefixes(self._survey, [origin])
         found = self._survey.compare(singles)
         outcomes = self._gain(origin)

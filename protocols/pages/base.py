@@ -38,11 +38,16 @@ def _for_client(view: View) -> View:
             response = view(request, client_of(request), **arguments)
         except Refusal as refusal:
             response = show_refusal(request, refusal, coverage=arguments.get("identifier", ""))
-        patch_cache_control(response, private=True, no_cache=True)
-        patch_vary_headers(response, ["Authorization", "Cookie"])
+        keep_private(response)
         return response
 
     return wrapped
+
+
+def keep_private(response: HttpResponse) -> None:
+    """A browser asks each time, so a withdrawal or a new style shows at once."""
+    patch_cache_control(response, private=True, no_cache=True)
+    patch_vary_headers(response, ["Authorization", "Cookie"])
 
 
 def show(

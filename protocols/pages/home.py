@@ -11,6 +11,7 @@ from django.views.decorators.gzip import gzip_page
 
 from coverages import catalogue, extent, facts, search
 from coverages.catalogue import Description, Viewer
+from coverages.models import Collection
 from coverages.raster.errors import Refusal
 from coverages.retrieval import Client
 from coverages.search import OPEN, Listing, Search
@@ -82,8 +83,8 @@ def _as_in_the_api(form: QueryDict) -> str:
 
 def _form(query: QueryDict, viewer: Viewer) -> dict[str, Any]:
     start, is_interval, end = query.get("datetime", "").partition("/")
-    collections = {search.collection_key(each.name): each for each in search.collections(viewer)}
-    chosen = {search.collection_key(name): name for name in query.getlist("collection") if name}
+    collections = {Collection.key(each.name): each for each in search.collections(viewer)}
+    chosen = {Collection.key(name): name for name in query.getlist("collection") if name}
     form = {
         "words": " ".join(query.getlist("search") + query.getlist("q")).strip(),
         "bbox": query.get("bbox", ""),

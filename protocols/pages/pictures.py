@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.utils.cache import get_conditional_response, patch_cache_control, patch_vary_headers
+from django.utils.cache import get_conditional_response
 from django.views.decorators.http import require_safe
 from isal import isal_zlib
 
@@ -21,7 +21,7 @@ from coverages.retrieval import Client, describe, up_to_date
 from ..client import client_of
 from ..ows.errors import HEADERS, STATUS, shortened
 from ..ows.kvp import Kvp
-from .base import View, show_refusal
+from .base import View, keep_private, show_refusal
 from .errors import page_or
 from .looks import is_native, look_in, refuse_unknown
 
@@ -41,9 +41,7 @@ def _embedded(view: View) -> View:
             response = view(request, client_of(request, login), **arguments)
         except Refusal as refusal:
             response = _refused(request, refusal)
-        # A browser asks each time, so a withdrawal or a new style shows at once.
-        patch_cache_control(response, private=True, no_cache=True)
-        patch_vary_headers(response, ["Authorization", "Cookie"])
+        keep_private(response)
         return response
 
     return require_safe(wrapped)
