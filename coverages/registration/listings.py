@@ -35,6 +35,11 @@ def read_listed(file: File) -> Listed:
         File(_allowed(path, file), file.was_named, file.fence, f"{file.path}\t{number:09}")
         for number, path in enumerate(listing.paths)
     ]
+    if not any(os.path.lexists(each.path) for each in files):
+        raise Unusable(
+            "None of this VRT's files is there. Relative paths count from the VRT's own folder, "
+            "so if it was built elsewhere, build it again from absolute paths."
+        )
     return Listed(file, listing, files)
 
 

@@ -128,6 +128,14 @@ def test_dated_vrts_make_a_series(wcs, tmp_path, options):
     same(answer.cells, read_raster(paths[1]).cells)
 
 
+def test_paths_from_another_folder_are_refused_with_the_cure(db, tmp_path):
+    write_tiff(tmp_path / "tiles/a.tif")
+    (tmp_path / "lists").mkdir()
+    command = [program("gdalbuildvrt"), "-q", "lists/c.vrt", "tiles/a.tif"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert "from absolute paths" in add(tmp_path / "lists/c.vrt", fails=True)
+
+
 def test_the_command_names_what_a_refused_vrt_does(db, tmp_path):
     path = write_tiff(tmp_path / "a.tif")
     command = [program("gdalwarp"), "-q", "-t_srs", "EPSG:4326", path, tmp_path / "w.vrt"]
