@@ -247,7 +247,7 @@ def test_a_new_member_is_added_without_asking_for_the_others(wcs, web_store, ser
 
 def test_a_watch_waits_for_sidecars_to_follow(wcs, bucket, rain, monkeypatch):
     run("sync", "c", "--watch")
-    [turn] = watching.due()
+    [turn] = until(watching.due)  # SQLite's clock counts whole milliseconds
     bucket.put(write_day(rain, 4), "rain/rain_2020-03-04.tif")
     for settling, days in ((600, (1, 2, 3)), (0, (1, 2, 3, 4))):
         monkeypatch.setattr(watching, "SETTLING", settling)

@@ -21,6 +21,7 @@ from coverages.registration import watching
 from tests.coverages.test_admin import upload, zipped
 from tests.support.archives import run
 from tests.support.files import UTM, noise, write_tiff
+from tests.support.server import until
 from tests.support.wcs import Answer, add, same
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
@@ -178,7 +179,7 @@ def test_a_watched_series_of_stores_grows(wcs, tmp_path, monkeypatch):
     write(tmp_path / "a.zarr", cube(1))
     write(tmp_path / "b.zarr", cube(2))
     add(tmp_path, "--id", "c", "--series", "--watch")
-    [turn] = watching.due()
+    [turn] = until(watching.due)  # SQLite's clock counts whole milliseconds
     cube(3).to_zarr(tmp_path / "b.zarr", append_dim="time")
     write(tmp_path / "c.zarr", cube(4))
     shutil.rmtree(tmp_path / "a.zarr")
